@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
+import re
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -23,7 +24,8 @@ os.environ.setdefault("GOMP_SPINCOUNT", "10000")
 
 GRAVITY = 9.81  # m/s²
 
-_CALLED_FROM = {"channel": ("structures",)}  # the packages whose kernels are compiled into another's
+_SOLVERS = Path(__file__).parent
+_IMPORTED = re.compile(r"^\s*(?:from solvers\.|import solvers\.|from solvers import )(\w+)", re.MULTILINE)
 
 
 def record(floats: str, integers: str = "", flags: str = "") -> np.dtype[np.void]:
@@ -31,16 +33,31 @@ def record(floats: str, integers: str = "", flags: str = "") -> np.dtype[np.void
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
+def source_files(package: str, root: Path = _SOLVERS) -> set[Path]:
+    """The files of one package of the solvers, at any depth, and of every package that it imports."""
+    files, seen, waiting = set[Path](), set[str](), [package]
+    while waiting:
+        if (name := waiting.pop()) not in seen:
+            seen.add(name)
+            own = [*root.glob(f"{name}.py"), *(root / name).rglob("*.py")]
+            files.update(own)
+            waiting += [found for file in own for found in _IMPORTED.findall(file.read_text("utf-8"))]
+    return files
+
+
 @functools.cache
-def _fingerprint(folder: Path) -> str:
-    folders = [folder, *(folder.with_name(name) for name in _CALLED_FROM.get(folder.name, ()))]
-    stamps = sorted((file.name, file.stat().st_mtime_ns) for one in folders for file in one.glob("*.py"))
+def fingerprint(package: str, root: Path = _SOLVERS) -> str:
+    """A short text that changes whenever a file that the package's kernels may call is edited."""
+    stamps = sorted(
+        (file.relative_to(root).as_posix(), file.stat().st_mtime_ns) for file in source_files(package, root)
+    )
     return f"{zlib.crc32(repr(stamps).encode()):08x}"
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    # numba's cache misses a change to a callee in another file, so the cached name covers the whole package.
-    function.__qualname__ += "_" + _fingerprint(Path(function.__code__.co_filename).parent)
+    # numba's cache misses a change to a callee in another file, so the cached name covers all of them.
+    package = function.__module__.removeprefix("solvers.").partition(".")[0]
+    function.__qualname__ += "_" + fingerprint(package)
     options = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
     return cast(Function, numba.njit(**options)(function))
 
