@@ -23,8 +23,8 @@ import shapely
 import gistools
 from gistools.writing.ugrid import read_ugrid
 from solvers.mesh.triangles import Mesh
-from tests import floods
-from tests.basins import error, stoker
+from tests.support import floods
+from tests.support.shallow_water import error, stoker
 
 THREADS = 2
 REPEATS = 4

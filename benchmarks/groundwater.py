@@ -17,7 +17,7 @@ from shapely import box
 
 import gistools
 from gistools.writing.ugrid import read_ugrid
-from tests.soils import head, layer
+from tests.support.soils import head, layer
 
 SIDE, SPACING = 1000, 1.5
 

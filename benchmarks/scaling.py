@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from gistools import Model
-from tests.dams import synthetic
-from tests.untidy.samples import document
+from tests.support.dams import synthetic
+from tests.support.samples import document
 
 
 def steady(size: int) -> dict[str, Any]:

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import gistools
-from tests.layers import canal, end, layer
+from tests.support.layers import canal, end, layer
 
 BRANCHES, POOLS, POOL, DAY = 40, 7, 600.0, 86400
 OFFSETS = 90.0 * np.arange(1, 7)  # of the offtakes in each pool: one pool of a branch runs on each day

@@ -1,3 +1,3 @@
-from gistools.cli import main
+from gistools.cli.app import main
 
 main()

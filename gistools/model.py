@@ -11,11 +11,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from gistools.case import Progress, quiet
 from gistools.problems import InputError, Problem
 from gistools.reading.modelfile import read_model_file
 from gistools.results import Results
-from gistools.runner import Runner
+from gistools.run.case import Progress, quiet
+from gistools.run.runner import Runner
 
 Folder = str | os.PathLike[str] | None
 

@@ -66,19 +66,19 @@ class Results:
         It shows every steady flow or one `profile`; for an unsteady run, the range of levels and the level at
         `time` (seconds or text such as "6h"; by default the end).
         """
-        from gistools.plots import long_profile
+        from gistools.plots.profiles import long_profile
 
         return long_profile(self, reaches, time, profile, ax)
 
     def plot_section(self, name: str, *, ax: Axes | None = None) -> Figure:
         """A section's ground, looking downstream, with the level of each steady flow or the highest level."""
-        from gistools.plots import cross_section
+        from gistools.plots.profiles import cross_section
 
         return cross_section(self, name, ax)
 
     def plot_hydrograph(self, *stations: str, quantity: str = "level", ax: Axes | None = None) -> Figure:
         """A quantity through time at the stations named, or at all, with the observations."""
-        from gistools.plots import hydrograph
+        from gistools.plots.profiles import hydrograph
 
         return hydrograph(self, stations, quantity, ax)
 
@@ -86,12 +86,12 @@ class Results:
         """Of `Model.sensitivity`: how far each parameter moves the main results."""
         import matplotlib.pyplot as plt
 
-        from gistools.tornado import draw_tornado
+        from gistools.plots.tornado import draw_tornado
 
         return draw_tornado(self.table("sensitivity"), self.summary["sensitivity"]["change"], plt.figure())
 
     def plot_momentum(self, reach: str, *, ax: Axes | None = None) -> Figure:
         """What the fall along a reach is spent on through time. The figures are `table("momentum")`."""
-        from gistools.plots import momentum_budget
+        from gistools.plots.profiles import momentum_budget
 
         return momentum_budget(self, reach, ax)

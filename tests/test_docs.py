@@ -14,11 +14,11 @@ import shapely
 from typer.testing import CliRunner
 
 from gistools import Model
-from gistools.cli import app
+from gistools.cli.app import app
 from gistools.reading.modelfile import parse_settings
 from gistools.samples import copy_sample
 from gistools.schema.kinds import KINDS
-from tests.layers import ROOT, shared, simple
+from tests.support.layers import ROOT, shared, simple
 
 matplotlib.use("Agg")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.optimize import least_squares
 
 import gistools
-from tests.rivers import GARGAR, gargar_errors
+from tests.support.rivers import GARGAR, gargar_errors
 
 # The least and the most, within the ranges of Bowie and others (1985).
 RANGES = {

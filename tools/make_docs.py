@@ -14,7 +14,7 @@ from gistools import Model
 from gistools.samples import copy_sample
 from gistools.writing.reference import reference_markdown
 from tests.plugin.desktop import run_desktop
-from tests.qgis_runner import probe
+from tests.support.qgis_runner import probe
 
 DOCS = Path(__file__).parent.parent / "docs"
 SCREENSHOTS = ("setup", "new-model", "layers", "problems", "fields", "flood")

@@ -13,21 +13,22 @@ import numpy as np
 
 from benchmarks import canals
 from gistools import Model
-from gistools.editing import patch_model
+from gistools.cli.edit import patch_model
 from gistools.samples import copy_sample
 from solvers.calculators import adverse_jump
-from solvers.channel.steady import solve_steady
-from solvers.channel.unsteady import Start
+from solvers.channel.steady.solve import solve_steady
+from solvers.channel.unsteady.solve import Start
 from solvers.headworks.uplift import corner
-from tests import basins, dams, footings, rivers, soils
-from tests.channels import at_rest, canal, forcing, network, run, swashes
-from tests.exact import CASES, depth_error, set_up
-from tests.groundwater.test_solver import smooth_errors
-from tests.layers import shared
-from tests.models.test_references import sinsinawa
-from tests.ras import projects
-from tests.structures import cases
-from tests.structures.test_laws import table_misses
+from tests.solvers.groundwater.test_solver import smooth_errors
+from tests.solvers.structures.test_laws import table_misses
+from tests.support import dams, footings, rivers, soils
+from tests.support import ras_projects as projects
+from tests.support import shallow_water as basins
+from tests.support import structures as cases
+from tests.support.channels import at_rest, canal, forcing, network, run, swashes
+from tests.support.layers import shared
+from tests.support.swashes import CASES, depth_error, set_up
+from tests.validation.test_networks import sinsinawa
 
 
 def row(*cells: object) -> None:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from gistools.network.longprofile import Ways
+from gistools.network.results.long_profile import Ways
 from gistools.problems import InputError, Problems
 from gistools.reading.inputs import Inputs
-from gistools.reading.terrain import Terrain
+from gistools.reading.rasters.terrain import Terrain
 from gistools.results import Results
 from gistools.writing.ugrid import read_ugrid
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from gistools.barrage.crossing import Axis, rating_at, read_axis, wet_part
 from gistools.barrage.seepage import Soils
-from gistools.job import Job
 from gistools.problems import Problems
+from gistools.run.job import Job
 from gistools.schema.barrage import BarrageSettings
 from gistools.schema.barrage import River as GivenRiver
 from solvers.headworks.brief import Bands, Bays, Infeasible, River, Rules

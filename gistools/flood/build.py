@@ -7,12 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from gistools.conditions import Condition
 from gistools.flood.conduits import read_conduits
 from gistools.flood.forcing import Feed, read_boundaries, read_coriolis, read_rain, read_sources, read_wind
 from gistools.flood.gauges import Gauges
 from gistools.flood.ground import read_bed, read_crests, read_friction
 from gistools.flood.initial import initial_state
+from gistools.inputs.boundaries import Condition
+from gistools.inputs.series import Series
+from gistools.inputs.structures import Given
 from gistools.meshing.build import Meshed
 from gistools.problems import Problems
 from gistools.quality.chemistry import build_chemistry
@@ -20,8 +22,6 @@ from gistools.quality.loads import inflow_concentrations
 from gistools.reading.inputs import Inputs, Layer
 from gistools.schema.flood_settings import FloodSettings
 from gistools.schema.quality_settings import rates_of
-from gistools.series import Series
-from gistools.structures import Given
 from solvers.quality.problem import Chemistry
 from solvers.quality.waters import complete
 from solvers.shallow_water.problem import Basin, Forcing, Water

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gistools.job import Product
+from gistools.inputs.series import Series
+from gistools.inputs.structures import Given, read_structures
 from gistools.meshing.build import Meshed
 from gistools.problems import Problems
 from gistools.reading.inputs import Inputs
 from gistools.report.structures import structure_section
-from gistools.series import Series
-from gistools.structures import Given, read_structures
+from gistools.run.job import Product
 from gistools.writing.outputs import VectorOutput
 from solvers.shallow_water.problem import Conduit
 from solvers.shallow_water.simulation import Run

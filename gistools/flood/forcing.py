@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gistools.conditions import Condition, check_against_bed, read_condition
+from gistools.inputs.boundaries import Condition, check_against_bed, read_condition
+from gistools.inputs.series import Series, running_window
 from gistools.meshing.build import Meshed
 from gistools.meshing.outline import boundary_edges
 from gistools.problems import Problems
 from gistools.reading.inputs import Inputs, Layer
 from gistools.schema.flood_settings import Forces
-from gistools.series import Series, running_window
 from solvers.shallow_water import problem
 from solvers.shallow_water.problem import Basin, Boundary, Source
 

@@ -8,7 +8,7 @@ import shapely
 from gistools.meshing.build import Meshed
 from gistools.problems import Problems
 from gistools.reading.inputs import Inputs
-from gistools.reading.terrain import Terrain
+from gistools.reading.rasters.terrain import Terrain
 from gistools.schema.roles import FRICTION
 from solvers.mesh.triangles import Mesh
 

@@ -11,7 +11,7 @@ from gistools.flood.ground import face_means
 from gistools.meshing.build import Meshed
 from gistools.problems import Problems
 from gistools.reading.inputs import Inputs
-from gistools.restart import read_restart
+from gistools.run.restart import read_restart
 from gistools.schema.flood_settings import FloodInitial, FloodSettings
 from gistools.schema.quality_settings import inputs_of
 from solvers.quality.problem import Chemistry

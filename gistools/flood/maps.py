@@ -14,7 +14,7 @@ from gistools.flood.gauges import model_ground
 from gistools.meshing.rasters import faces_on, grid_over
 from gistools.problems import Problems
 from gistools.quality.limits import Limit
-from gistools.reading.tiles import cell_centres
+from gistools.reading.rasters.tiles import cell_centres
 from gistools.schema.quantities import quantity
 from gistools.writing.outputs import RasterOutput, VectorOutput
 from solvers.mesh.sampling import interpolate

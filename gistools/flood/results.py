@@ -12,7 +12,7 @@ import pandas as pd
 import shapely
 
 from gistools.flood.build import Site
-from gistools.observations import fit_columns
+from gistools.inputs.observations import fit_columns
 from gistools.quality.summary import passage_columns
 from gistools.writing.outputs import VectorOutput
 from gistools.writing.ugrid import mesh_writer

@@ -17,16 +17,16 @@ from gistools.groundwater.probes import Probes
 from gistools.groundwater.refining import refinement
 from gistools.groundwater.rivers import Stretch, drawn_rivers, modelled_rivers, results_folder
 from gistools.groundwater.soil import read_ground, require
-from gistools.job import Job
+from gistools.inputs.observations import read_observations
+from gistools.inputs.series import Series
 from gistools.meshing.build import Meshed, build_mesh
-from gistools.observations import read_observations
 from gistools.problems import Problems
 from gistools.reading.inputs import Inputs
 from gistools.report.wording import figure
-from gistools.restart import read_restart, restart_file
+from gistools.run.job import Job
+from gistools.run.output_times import count_outputs
+from gistools.run.restart import read_restart, restart_file
 from gistools.schema.ground_settings import AnyGround, AquiferSettings
-from gistools.series import Series
-from gistools.timeline import count_outputs
 from gistools.writing.outputs import MeshOutput
 from solvers.groundwater.problem import Feed, Ground, Held, bodies
 

@@ -10,11 +10,11 @@ import numpy as np
 import shapely
 
 from gistools.groundwater.rivers import Stretch, doubt_resistance
+from gistools.inputs.series import Series, running_window
 from gistools.meshing.build import Meshed
 from gistools.meshing.outline import boundary_edges
 from gistools.problems import Problems
 from gistools.reading.inputs import Inputs, Layer
-from gistools.series import Series, running_window
 from solvers.groundwater.problem import Feed, Forcing, Ground, Held, Leak
 from solvers.timeline import Timeline
 

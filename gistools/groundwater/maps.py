@@ -16,10 +16,10 @@ from gistools.groundwater import flownet
 from gistools.groundwater.build import Site
 from gistools.groundwater.probes import sampler
 from gistools.groundwater.recording import Recorder
+from gistools.inputs.observations import fit_columns
 from gistools.meshing.build import shapes_of
 from gistools.meshing.rasters import faces_on, grid_over
-from gistools.observations import fit_columns
-from gistools.reading.tiles import cell_centres
+from gistools.reading.rasters.tiles import cell_centres
 from gistools.schema.ground_settings import GroundMaps
 from gistools.writing.outputs import RasterOutput, VectorOutput
 from solvers.groundwater.problem import State

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import shapely
 
-from gistools.network.longprofile import Ways
+from gistools.inputs.series import Series, clock
+from gistools.network.results.long_profile import Ways
 from gistools.problems import InputError, Problems, suggest
 from gistools.reading.inputs import Inputs
 from gistools.results import Results
 from gistools.schema.ground_settings import Rivers
-from gistools.series import Series, clock
 from gistools.writing.ugrid import read_ugrid
 from solvers.timeline import Timeline
 

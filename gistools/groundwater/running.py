@@ -17,11 +17,11 @@ from gistools.groundwater.maps import Maps
 from gistools.groundwater.recording import Recorder
 from gistools.groundwater.safety import AVERAGED
 from gistools.groundwater.story import tell
-from gistools.job import Job, Product, Stopwatch
-from gistools.observations import compare, fit
+from gistools.inputs.observations import compare, fit
 from gistools.problems import Problems, RunError
+from gistools.run.job import Job, Product, Stopwatch
+from gistools.run.output_times import output_times
 from gistools.schema.ground_settings import AnyGround
-from gistools.timeline import output_times
 from solvers.errors import SolverError
 from solvers.groundwater.problem import Feed, Run, State
 from solvers.groundwater.simulation import solve_steady, solve_transient

@@ -9,10 +9,10 @@ import pandas as pd
 
 from gistools.groundwater.build import Site
 from gistools.groundwater.safety import AVERAGED, Safety
-from gistools.job import Product
 from gistools.report.blocks import EARTH, GROUND, WATER, Chart, Finding, Section, Series, Story, Table
 from gistools.report.history import charted_stations, time_chart
 from gistools.report.wording import amount, area, figure, fixed, moment, span
+from gistools.run.job import Product
 
 DAY = 86400
 LEVEL = 5.0  # degrees

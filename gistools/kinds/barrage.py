@@ -12,8 +12,8 @@ from gistools.barrage.dxf import write_dxf
 from gistools.barrage.seepage import Numerical
 from gistools.barrage.site import Site
 from gistools.barrage.site import build as build
-from gistools.job import Job, Product
 from gistools.problems import InputError, Problem
+from gistools.run.job import Job, Product
 from gistools.schema.barrage import BarrageSettings
 from solvers.headworks.brief import Infeasible
 

@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gistools.job import Job, Product
-from gistools.observations import compare, fit, fit_columns
+from gistools.inputs.observations import compare, fit, fit_columns
 from gistools.problems import Problems
 from gistools.report.wording import span
+from gistools.run.job import Job, Product
+from gistools.run.output_times import output_times
 from gistools.schema.consolidation import RESULTS, ConsolidationSettings
 from gistools.schema.quantities import quantity
 from gistools.soil.build import Section
 from gistools.soil.build import build as build
 from gistools.soil.maps import Maps
 from gistools.soil.story import tell
-from gistools.timeline import output_times
 from gistools.writing.ugrid import mesh_writer
 from solvers.soil.consolidation import Response, consolidate
 from solvers.soil.materials import BULK_MODULI

@@ -15,13 +15,13 @@ from gistools.flood.pollutants import Cargo
 from gistools.flood.results import Recorder, levee_layer, mesh_bytes, station_layers
 from gistools.flood.review import review_boundaries, review_deliveries, review_walls
 from gistools.flood.story import tell
-from gistools.job import Job, Product
+from gistools.inputs.observations import compare, fit, read_observations
 from gistools.meshing.build import build_mesh
-from gistools.observations import compare, fit, read_observations
 from gistools.problems import RunError
-from gistools.restart import restart_file
+from gistools.run.job import Job, Product
+from gistools.run.output_times import count_outputs, output_times
+from gistools.run.restart import restart_file
 from gistools.schema.flood_settings import FloodSettings
-from gistools.timeline import count_outputs, output_times
 from gistools.writing.outputs import MeshOutput
 from solvers.errors import SolverError
 from solvers.shallow_water.problem import Options

@@ -8,18 +8,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gistools.job import Job, Product
+from gistools.inputs.observations import compare, fit, read_observations
 from gistools.network.build import Channels, build_channels
-from gistools.network.figures import profile_section
-from gistools.network.longprofile import Ways
-from gistools.network.probes import Probes
-from gistools.network.results import Layers, Recorder, boundary_discharges, mesh_bytes, section_table
-from gistools.network.review import require_control, review_levels
-from gistools.network.tidal import Tides, largest_tide, with_tides
-from gistools.observations import compare, fit, read_observations
+from gistools.network.results.checks import require_control, review_levels
+from gistools.network.results.layers import Layers, Recorder, boundary_discharges, mesh_bytes, section_table
+from gistools.network.results.long_profile import Ways
+from gistools.network.results.probes import Probes
+from gistools.network.results.report_figures import profile_section
+from gistools.network.results.tides import Tides, largest_tide, with_tides
 from gistools.problems import Problems, RunError
 from gistools.report.blocks import Finding, Story
 from gistools.report.wording import amount, distance
+from gistools.run.job import Job, Product
 from gistools.schema.channel_settings import HarmonicSettings
 from solvers.channel.harmonic import Tide, solve_harmonic
 from solvers.channel.network import OUTSIDE, Flow

@@ -8,14 +8,14 @@ import geopandas as gpd
 import pandas as pd
 import shapely
 
-from gistools.job import Job, Product
+from gistools.inputs.observations import fit
 from gistools.monitoring.records import DAY, Dam, Record
 from gistools.monitoring.records import build as build
 from gistools.monitoring.saved import Saved
 from gistools.monitoring.scoring import STATUSES, Scored
 from gistools.monitoring.story import tell
-from gistools.observations import fit
 from gistools.report.wording import count
+from gistools.run.job import Job, Product
 from gistools.schema.piezometers import PiezometerSettings
 from gistools.writing.outputs import VectorOutput
 from solvers.monitoring.predictors import MODELS

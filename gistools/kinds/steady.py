@@ -8,13 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gistools.job import Job, Product
+from gistools.inputs.observations import compare, compare_by_time_of_day, fit, read_observations
 from gistools.network.build import Channels, build_channels
-from gistools.network.operated import with_operation
-from gistools.network.polluted import with_pollution
-from gistools.network.pollution import Pollution, on_links
-from gistools.network.results import Layers, Recorder, boundary_discharges, mesh_bytes, section_table
-from gistools.network.review import (
+from gistools.network.quality.build import Waters, build_waters
+from gistools.network.quality.results import with_pollution
+from gistools.network.quality.solution import Pollution, on_links
+from gistools.network.results.checks import (
     require_control,
     review_blocks,
     review_deliveries,
@@ -22,15 +21,16 @@ from gistools.network.review import (
     review_gaps,
     review_levels,
 )
-from gistools.network.story import with_story
-from gistools.network.waters import Waters, build_waters
-from gistools.network.works import Log
-from gistools.observations import compare, compare_by_time_of_day, fit, read_observations
+from gistools.network.results.layers import Layers, Recorder, boundary_discharges, mesh_bytes, section_table
+from gistools.network.results.operation import with_operation
+from gistools.network.results.report import with_story
+from gistools.network.results.structures import Log
 from gistools.problems import RunError
 from gistools.quality.limits import leading
+from gistools.run.job import Job, Product
 from gistools.schema.channel_settings import SteadySettings
 from solvers.channel.network import Flow
-from solvers.channel.steady import solve_steady
+from solvers.channel.steady.solve import solve_steady
 from solvers.errors import SolverError
 from solvers.quality.river import OnSteadyFlow
 

@@ -9,29 +9,29 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gistools.job import Job, Product
-from gistools.network.budget import Budget, with_budget
+from gistools.inputs.observations import compare, fit, read_observations
 from gistools.network.build import Channels, build_channels
 from gistools.network.initial import initial_state
-from gistools.network.operated import with_operation
-from gistools.network.polluted import with_pollution
-from gistools.network.pollution import Pollution, at_probes, on_links
-from gistools.network.probes import Probes
-from gistools.network.results import Layers, Recorder, boundary_discharges, mesh_bytes, section_table
-from gistools.network.review import review_deliveries, review_flows, review_levels
-from gistools.network.story import with_story
-from gistools.network.tidal import Analysis, with_tides
-from gistools.network.waters import Waters, build_waters
-from gistools.network.works import Log
-from gistools.observations import compare, fit, read_observations
+from gistools.network.quality.build import Waters, build_waters
+from gistools.network.quality.results import with_pollution
+from gistools.network.quality.solution import Pollution, at_probes, on_links
+from gistools.network.results.checks import review_deliveries, review_flows, review_levels
+from gistools.network.results.layers import Layers, Recorder, boundary_discharges, mesh_bytes, section_table
+from gistools.network.results.momentum import Budget, with_budget
+from gistools.network.results.operation import with_operation
+from gistools.network.results.probes import Probes
+from gistools.network.results.report import with_story
+from gistools.network.results.structures import Log
+from gistools.network.results.tides import Analysis, with_tides
 from gistools.problems import RunError
 from gistools.quality.limits import leading
 from gistools.quality.summary import passage_columns
-from gistools.restart import restart_file
+from gistools.run.job import Job, Product
+from gistools.run.output_times import count_outputs, output_times
+from gistools.run.restart import restart_file
 from gistools.schema.channel_settings import UnsteadySettings
-from gistools.timeline import count_outputs, output_times
 from solvers.channel.network import Flow
-from solvers.channel.unsteady import Run, Start, solve_unsteady
+from solvers.channel.unsteady.solve import Run, Start, solve_unsteady
 from solvers.errors import SolverError
 from solvers.quality.river import OnUnsteadyFlow, Quality
 from solvers.timeline import Timeline

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import shapely
 
+from gistools.inputs.series import clock
 from gistools.meshing.finding import Finder
 from gistools.meshing.regions import Regions
 from gistools.meshing.sizes import GRADE, TRIANGLE, Sizes
 from gistools.meshing.triangulate import make_mesh
 from gistools.problems import Problem, Problems
 from gistools.reading.inputs import Inputs
-from gistools.series import clock
 from solvers.errors import SolverError
 from solvers.mesh.cutting import cut
 from solvers.mesh.triangles import Mesh

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gistools.job import Job
 from gistools.monitoring.saved import NAME, Saved
 from gistools.problems import Problems, listing, suggest
 from gistools.reading.files import absolute
 from gistools.report.wording import count
+from gistools.run.job import Job
 from gistools.schema.piezometers import Monitoring, PiezometerSettings
 from solvers.monitoring.causes import YEAR, Causes, causes_at
 from solvers.monitoring.watching import blunders

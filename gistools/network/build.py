@@ -9,29 +9,29 @@ from typing import Any
 import numpy as np
 import shapely
 
-from gistools.conditions import check_against_bed
-from gistools.network.barriers import check_terrain
-from gistools.network.basins import Basin, basin_at, read_basins
-from gistools.network.bridges import at_sections, rated
-from gistools.network.cuts import Cut, Cutter
-from gistools.network.direction import flow_directions, orient
-from gistools.network.ends import End, read_ends
-from gistools.network.grid import STUB, check_size, lay_grid, overhang
-from gistools.network.operation import Operator, Worked
-from gistools.network.placing import BASIN, Place, place_point
-from gistools.network.rotations import Rotations
-from gistools.network.shapes import along
-from gistools.network.siting import Sited, Siting
-from gistools.network.sources import Feed, place_sources, source_values, to_source
-from gistools.network.splitting import Split
-from gistools.network.topology import Topology, check_loose_ends, connect, groups
+from gistools.inputs.boundaries import check_against_bed
+from gistools.inputs.series import Series, clock
+from gistools.inputs.structures import read_structures
+from gistools.network.forcing.boundaries import End, read_ends
+from gistools.network.forcing.sources import Feed, place_sources, source_values, to_source
+from gistools.network.geometry.direction import flow_directions, orient
+from gistools.network.geometry.grid import STUB, check_size, lay_grid, overhang
+from gistools.network.geometry.locate import BASIN, Place, place_point
+from gistools.network.geometry.topology import Topology, check_loose_ends, connect, groups
+from gistools.network.sections.assemble import Cut, Cutter
+from gistools.network.sections.ground import along
+from gistools.network.sections.terrain_checks import check_terrain
+from gistools.network.structures.basins import Basin, basin_at, read_basins
+from gistools.network.structures.bridges import at_sections, rated
+from gistools.network.structures.controls import Operator, Worked
+from gistools.network.structures.locate import Sited, Siting
+from gistools.network.structures.rotations import Rotations
+from gistools.network.structures.split_reaches import Split
 from gistools.problems import Problem, Problems
 from gistools.reading.inputs import Inputs, Layer
 from gistools.schema.channel_settings import Grid, Solver
-from gistools.series import Series, clock
-from gistools.structures import read_structures
 from solvers.channel.network import OUTSIDE, Boundary, Condition, Forcing, Network
-from solvers.channel.sections import FRICTIONLESS
+from solvers.channel.sections.section import FRICTIONLESS
 from solvers.errors import SolverError
 
 BESIDE = 100.0  # m: a station or a source may stand this far from the centreline, or anywhere on its sections

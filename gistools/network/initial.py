@@ -9,10 +9,10 @@ import numpy as np
 
 from gistools.network.build import Channels
 from gistools.problems import Problems
-from gistools.restart import read_restart, restart_file
+from gistools.run.restart import read_restart, restart_file
 from gistools.schema.settings import Initial
 from gistools.writing.tables import read_csv
-from solvers.channel.simulation import Start
+from solvers.channel.unsteady.simulation import Start
 
 
 def initial_state(channels: Channels, initial: Initial, folder: Path, problems: Problems) -> Start | None:

@@ -7,10 +7,10 @@ from datetime import datetime, time, timedelta
 
 import numpy as np
 
+from gistools.inputs.series import Series
 from gistools.problems import Problems, listing
 from gistools.reading.inputs import Inputs
 from gistools.schema.quality_settings import Quality, Weather, rates_of
-from gistools.series import Series
 from solvers.quality import heat
 from solvers.quality.problem import Chemistry
 from solvers.quality.rates import KNOWN

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from gistools.inputs.series import Series
 from gistools.problems import Problems, listing
 from gistools.reading.inputs import Layer
 from gistools.schema.quality_settings import Quality, inputs_of
-from gistools.series import Series
 from solvers.quality.problem import Chemistry
 from solvers.quality.waters import complete
 

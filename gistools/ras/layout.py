@@ -8,7 +8,7 @@ from pyproj import CRS
 from shapely import LineString, Point
 from shapely.ops import substring
 
-from gistools.network.placing import heading
+from gistools.network.geometry.locate import heading
 from gistools.problems import InputError, Problems, listing
 from gistools.ras.geometry import Geometry, Junction, Node, Reach
 from gistools.reading.projections import (

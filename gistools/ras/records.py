@@ -13,7 +13,7 @@ import numpy as np
 
 from gistools.problems import InputError, Problem
 from gistools.reading.report import Unreadable
-from gistools.reading.text import decode
+from gistools.reading.tables.text import decode
 
 LARGEST_FILE = 500_000_000  # bytes
 LARGEST = 1e9  # of any number; HEC-RAS writes 3.4e38 for "none"

@@ -6,12 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from gistools.network.blocks import with_blocks
+from gistools.network.sections.blocks import with_blocks
 from gistools.ras.draft import Draft
 from gistools.ras.geometry import Geometry, Junction, Node, Reach
 from gistools.ras.records import RESAVE, Group, Record, grouped
-from gistools.reading.names import unique
-from solvers.channel.sections import Friction, Section
+from gistools.reading.vectors.names import unique
+from solvers.channel.sections.section import Friction, Section
 
 KNOWN, CRITICAL, NORMAL, RATED = 1, 2, 3, 4
 Flows = dict[Node, np.ndarray]  # at each section, for each profile
@@ -158,7 +158,10 @@ def _level(draft: Draft, node: Node, type: int, record: Record, flow: float) -> 
         return float(np.interp(flow, discharges, levels))
     if type == CRITICAL:
         return bed
-    from solvers.channel.openings import CONVEYANCE, open_table  # slow to import, and seldom needed
+    from solvers.channel.structures.bridge_openings import (  # slow to import, and seldom needed
+        CONVEYANCE,
+        open_table,
+    )
 
     friction = tuple((offset, Friction.manning(n)) for offset, n in node.manning)
     section = Section(

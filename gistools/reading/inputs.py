@@ -13,18 +13,18 @@ from pyproj import CRS
 
 from gistools.problems import InputError, Problems
 from gistools.reading.crs import Footprint, choose_crs
-from gistools.reading.dates import Clock
-from gistools.reading.features import read_features, read_table
 from gistools.reading.files import checksum, members, resolve
 from gistools.reading.kept import Kept
 from gistools.reading.layer import Layer, RawLayer
 from gistools.reading.meshes import GivenMesh, read_mesh
 from gistools.reading.projections import WGS84, height_unit, move_points, parse_crs
+from gistools.reading.rasters.terrain import Terrain
+from gistools.reading.rasters.tiles import Tile
+from gistools.reading.rasters.transect import with_ground
 from gistools.reading.report import Report, Unreadable
 from gistools.reading.sources import load
-from gistools.reading.terrain import Terrain
-from gistools.reading.tiles import Tile
-from gistools.reading.transect import with_ground
+from gistools.reading.tables.dates import Clock
+from gistools.reading.vectors.features import read_features, read_table
 from gistools.schema.fields import Role
 from gistools.schema.kinds import Kind
 from gistools.schema.settings import METRES_PER, LayerSource, Settings

@@ -10,7 +10,7 @@ import numpy as np
 
 from gistools.reading.files import read_bytes, sidecar
 from gistools.reading.report import Report, Unreadable, count
-from gistools.reading.text import decode
+from gistools.reading.tables.text import decode
 
 # Which of an element's nodes are its corners.
 _CORNERS = {"E3T": (0, 1, 2), "E4Q": (0, 1, 2, 3), "E6T": (0, 2, 4), "E8Q": (0, 2, 4, 6), "E9Q": (0, 2, 4, 6)}

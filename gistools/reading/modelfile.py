@@ -11,7 +11,7 @@ from typing import Any
 from gistools.problems import InputError, Problem, Problems
 from gistools.reading.files import read_bytes, resolve
 from gistools.reading.report import Report, Unreadable
-from gistools.reading.text import decode
+from gistools.reading.tables.text import decode
 from gistools.reading.validation import check_format, find_kind, validate
 from gistools.schema.kinds import Kind
 from gistools.schema.settings import Settings

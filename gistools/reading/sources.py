@@ -14,15 +14,15 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from gistools.problems import listing, suggest
-from gistools.reading.cells import is_empty, objects
-from gistools.reading.coordinates import add_geometry
 from gistools.reading.files import MOST_BYTES, sidecar
-from gistools.reading.headers import key, known_headers
 from gistools.reading.layer import RawLayer
 from gistools.reading.report import Report, Unreadable
-from gistools.reading.tables import read_text_table, read_workbook
-from gistools.reading.text import is_utf8
-from gistools.reading.where import bad_filter, matching_rows
+from gistools.reading.tables.cells import is_empty, objects
+from gistools.reading.tables.headers import key, known_headers
+from gistools.reading.tables.sheets import read_text_table, read_workbook
+from gistools.reading.tables.text import is_utf8
+from gistools.reading.tables.where import bad_filter, matching_rows
+from gistools.reading.vectors.coordinates import add_geometry
 from gistools.schema.fields import Role
 from gistools.schema.kinds import KINDS
 from gistools.schema.settings import LayerSource

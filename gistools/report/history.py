@@ -7,7 +7,7 @@ import pandas as pd
 from gistools.report.blocks import COLOURS, Chart, Series
 from gistools.report.wording import time_unit
 from gistools.schema.quantities import quantity
-from gistools.writing.thinning import STILL
+from gistools.writing.qgis.thinning import STILL
 
 MOST_CHARTED = 8  # stations
 

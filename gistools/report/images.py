@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 from affine import Affine
 
-from gistools.reading.terrain import Terrain
+from gistools.reading.rasters.terrain import Terrain
 from gistools.report.sheet import Sheet
-from gistools.writing.classes import Class, spread
 from gistools.writing.outputs import RasterOutput
+from gistools.writing.qgis.classes import Class, spread
 
 RELIEF_PIXELS = 1_000_000
 RELIEF_MARGIN = 0.35  # of the model's size, so that the relief fills a frame of another shape

@@ -9,14 +9,14 @@ from itertools import product
 import numpy as np
 import shapely
 
-from gistools.reading.terrain import Terrain
+from gistools.reading.rasters.terrain import Terrain
 from gistools.report.images import Image, coloured, relief
 from gistools.report.sheet import Sheet
 from gistools.schema.quantities import quantity
-from gistools.writing.classes import classify, raster_classes
-from gistools.writing.ground_styles import LINES
 from gistools.writing.outputs import RasterOutput, VectorOutput
-from gistools.writing.vector_styles import BANDS, GREY, OFFTAKE_CLASSES
+from gistools.writing.qgis.classes import classify, raster_classes
+from gistools.writing.qgis.ground_styles import LINES
+from gistools.writing.qgis.vector_styles import BANDS, GREY, OFFTAKE_CLASSES
 
 MOST_FLOWS = 12
 MOST_VERTICES = 150_000  # of a layer, and

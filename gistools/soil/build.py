@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gistools.job import Job
+from gistools.inputs.observations import read_observations
+from gistools.inputs.series import Series
 from gistools.meshing.build import Meshed, Refinement, build_mesh
-from gistools.observations import read_observations
 from gistools.problems import Problems
 from gistools.reading.inputs import Inputs
+from gistools.run.job import Job
+from gistools.run.output_times import count_outputs
 from gistools.schema.consolidation import ConsolidationSettings
-from gistools.series import Series
 from gistools.soil.edges import LOADS, read_conditions
 from gistools.soil.ground import read_soil
-from gistools.timeline import count_outputs
 from gistools.writing.outputs import MeshOutput
 from solvers.soil.elements import Conditions
 from solvers.soil.materials import Soil

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 import shapely
 
+from gistools.inputs.series import Series
 from gistools.meshing.build import Meshed
 from gistools.meshing.outline import boundary_edges
 from gistools.problems import Problems
 from gistools.reading.inputs import Layer
-from gistools.series import Series
 from solvers.soil.elements import Conditions
 from solvers.timeline import Timeline
 

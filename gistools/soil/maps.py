@@ -13,7 +13,7 @@ from affine import Affine
 
 from gistools.meshing.contours import merged, round_step
 from gistools.meshing.rasters import faces_on, grid_over
-from gistools.reading.tiles import cell_centres
+from gistools.reading.rasters.tiles import cell_centres
 from gistools.schema.quantities import quantity
 from gistools.soil.build import Section
 from gistools.writing.outputs import RasterOutput, VectorOutput

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy.stats import qmc
 
-from gistools.parameters import changed
 from gistools.problems import InputError, Problem, Problems, RunError
 from gistools.reading.inputs import read_inputs
 from gistools.reading.validation import layer_source
+from gistools.run.parameters import changed
 from gistools.schema.kinds import Kind
 from gistools.schema.settings import Settings
 from gistools.schema.studies import MOST_RUNS, SCENARIO_TABLE, Variant

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gistools.observations import fit
+from gistools.inputs.observations import fit
 from gistools.problems import InputError, Problem, Problems, RunError, listing, suggest
 from gistools.report.blocks import Finding, Section, Table
 from gistools.report.wording import count, figure, precise
-from gistools.runner import Runner
+from gistools.run.runner import Runner
 from gistools.schema.quantities import quantity
 from gistools.studies.calibrated import write_calibrated
 from gistools.studies.outcome import Outcome

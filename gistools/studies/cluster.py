@@ -8,8 +8,8 @@ import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from gistools.job import Detail
 from gistools.problems import InputError, Problem, RunError
+from gistools.run.job import Detail
 from gistools.studies.moving import Parcel
 from gistools.studies.outcome import Outcome
 from gistools.studies.subject import Member, Subject

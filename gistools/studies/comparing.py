@@ -11,7 +11,7 @@ from affine import Affine
 from rasterio.warp import reproject
 from scipy.spatial import KDTree
 
-from gistools.job import Product
+from gistools.run.job import Product
 from gistools.schema.quantities import quantity
 from gistools.studies.outcome import Outcome
 from gistools.writing.outputs import RasterOutput, VectorOutput

@@ -13,7 +13,7 @@ from typing import Any
 
 import loky
 
-from gistools.job import Detail
+from gistools.run.job import Detail
 from gistools.studies.outcome import Outcome
 from gistools.studies.subject import Member, Subject
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gistools.job import Product
 from gistools.problems import Problems
+from gistools.run.job import Product
 
 _GROUPS = ("stations", "fit", "along", "grids")
 

@@ -7,16 +7,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gistools.parameters import Change, is_level
+from gistools.plots.tornado import chosen_outputs, draw_tornado, output_title, output_unit
 from gistools.problems import InputError, Problem, RunError
 from gistools.report.blocks import Bars, Finding, Section
 from gistools.report.wording import count, precise
+from gistools.run.parameters import Change, is_level
 from gistools.schema.studies import MOST_RUNS
 from gistools.studies.outcome import Outcome
 from gistools.studies.responses import responses
 from gistools.studies.study import Study, leading
 from gistools.studies.subject import Member
-from gistools.tornado import chosen_outputs, draw_tornado, output_title, output_unit
 
 SAMPLES = {"morris": 20, "sobol": 128}
 FEWEST = 4  # whole paths or samples

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from gistools.case import Ready
-from gistools.job import Detail, Product
-from gistools.parameters import own_value
 from gistools.problems import InputError, Problem
 from gistools.report.blocks import Finding, Section
 from gistools.report.wording import count
-from gistools.runner import Runner
+from gistools.run.case import Ready
+from gistools.run.job import Detail, Product
+from gistools.run.parameters import own_value
+from gistools.run.runner import Runner
 from gistools.schema.studies import Parameter, Studied
 from gistools.studies.cluster import ClusterPool
 from gistools.studies.local import LocalPool

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from gistools.case import Case, Ready
-from gistools.job import Detail
-from gistools.parameters import Change, given_values, needs_reading, parameters_of
 from gistools.problems import Problems, ThalwegError
 from gistools.reading.inputs import read_inputs
 from gistools.reading.modelfile import parse_settings
+from gistools.run.case import Case, Ready
+from gistools.run.job import Detail
+from gistools.run.parameters import Change, given_values, needs_reading, parameters_of
 from gistools.schema.settings import Settings
 from gistools.schema.studies import Variant
 from gistools.studies.outcome import Outcome

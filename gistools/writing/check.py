@@ -20,7 +20,7 @@ from gistools.writing.failures import writing
 from gistools.writing.folder import sidecars
 from gistools.writing.geopackage import write_geopackage, write_styles, written_by_us
 from gistools.writing.outputs import MeshOutput, VectorOutput
-from gistools.writing.vector_styles import mesh_outline_style
+from gistools.writing.qgis.vector_styles import mesh_outline_style
 
 _COLUMNS = ("severity", "message", "cure", "file", "layer", "feature", "field")
 

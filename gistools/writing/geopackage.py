@@ -16,10 +16,10 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from gistools.problems import InputError
 from gistools.writing.failures import writing
-from gistools.writing.markup import document
 from gistools.writing.outputs import VectorOutput
-from gistools.writing.thinning import with_spacing
-from gistools.writing.vector_styles import result_styles
+from gistools.writing.qgis.markup import document
+from gistools.writing.qgis.thinning import with_spacing
+from gistools.writing.qgis.vector_styles import result_styles
 
 OWNER = "Thalweg"
 _STYLE_TABLE = """

@@ -10,11 +10,11 @@ from rasterio.errors import RasterioError
 from rasterio.io import MemoryFile
 
 from gistools.schema.quantities import quantity
-from gistools.writing.classes import raster_classes
 from gistools.writing.failures import writing
-from gistools.writing.markup import document
 from gistools.writing.outputs import RasterOutput
-from gistools.writing.surface_styles import raster_style
+from gistools.writing.qgis.classes import raster_classes
+from gistools.writing.qgis.markup import document
+from gistools.writing.qgis.surface_styles import raster_style
 
 NODATA = -9999.0  # more programs understand a number than NaN
 

@@ -11,7 +11,7 @@ from gistools.schema.kinds import KINDS
 from gistools.schema.quantities import QUANTITIES
 from gistools.schema.settings import LayerSource, Settings
 from gistools.schema.studies import Batch, Calibration, Parameter, Sensitivity, Variant
-from gistools.writing.forms import allowed
+from gistools.writing.qgis.forms import allowed
 from gistools.writing.settings_text import choices, plain_settings, summary, tables, toml_value, unit
 
 _TYPES = {"varying": "number or series", "time": "seconds or date"}

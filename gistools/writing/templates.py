@@ -23,12 +23,12 @@ from gistools.schema.kinds import Kind
 from gistools.schema.quality_settings import rates_of
 from gistools.schema.studies import Parameter
 from gistools.writing.failures import writing
-from gistools.writing.forms import attribute_form
 from gistools.writing.geopackage import write_layer, write_styles
-from gistools.writing.markup import authority, style
+from gistools.writing.qgis.forms import attribute_form
+from gistools.writing.qgis.markup import authority, style
+from gistools.writing.qgis.vector_styles import input_style
 from gistools.writing.settings_text import choices, plain_settings, summary, tables, toml_value, unit
 from gistools.writing.tables import write_csv
-from gistools.writing.vector_styles import input_style
 from solvers.quality.rates import RATES
 
 Rows = Mapping[str, Sequence[Mapping[str, Any]]]

@@ -15,8 +15,8 @@ import pyproj
 
 from gistools.schema.quantities import VIRIDIS, Quantity, quantity
 from gistools.writing.failures import writing
-from gistools.writing.markup import document
-from gistools.writing.surface_styles import mesh_style
+from gistools.writing.qgis.markup import document
+from gistools.writing.qgis.surface_styles import mesh_style
 
 UNDATED_START = datetime(2000, 1, 1)  # the time slider needs a date even where the model has none
 BUFFER_BYTES = 4_000_000

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from solvers.calculators.checks import Answer, not_negative, one_of, positive, reaching
-from solvers.channel.sections import Friction
+from solvers.channel.sections.section import Friction
 from solvers.compiled import GRAVITY
 
 

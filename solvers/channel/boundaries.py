@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from solvers.channel.layout import Layout
 from solvers.channel.network import Condition
-from solvers.channel.tables import conveyance, critical_discharge, look_up
+from solvers.channel.sections.tables import conveyance, critical_discharge, look_up
+from solvers.channel.state import Layout
 from solvers.compiled import Record, inlined, kernel
 from solvers.structures.weirs import rated
 

@@ -19,14 +19,14 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from solvers.channel.boundaries import outflow_and_rate, set_boundaries
-from solvers.channel.control import operate
-from solvers.channel.layout import Layout, lay_out
 from solvers.channel.network import Condition, Flow, Forcing, Network
-from solvers.channel.readout import wet_sections
-from solvers.channel.sections import Floats
-from solvers.channel.sites import site_flow
-from solvers.channel.steady import frozen, steady_flow
-from solvers.channel.works import Works, lay_works
+from solvers.channel.output import wet_sections
+from solvers.channel.sections.section import Floats
+from solvers.channel.state import Layout, lay_out
+from solvers.channel.steady.solve import frozen, steady_flow
+from solvers.channel.structures.control import operate
+from solvers.channel.structures.records import Works, lay_works
+from solvers.channel.structures.sites import site_flow
 from solvers.compiled import GRAVITY, compiled
 from solvers.errors import SolverError
 

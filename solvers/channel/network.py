@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.channel.sections import Floats, Section
-from solvers.channel.tables import tabulate
+from solvers.channel.sections.section import Floats, Section
+from solvers.channel.sections.tables import tabulate
 from solvers.compiled import Records
 from solvers.structures.records import Structure
 

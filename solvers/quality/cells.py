@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers.channel.network import OUTSIDE, Forcing, Network
-from solvers.channel.readout import wet_sections
+from solvers.channel.output import wet_sections
 from solvers.quality import mixing
 from solvers.quality.mixing import Stream
 from solvers.quality.problem import Chemistry

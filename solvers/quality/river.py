@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from solvers.channel.network import Flow, Forcing, Network
-from solvers.channel.passage import Passage
+from solvers.channel.unsteady.passed_volumes import Passage
 from solvers.quality import marching
 from solvers.quality.cells import Cells, Conditions
 from solvers.quality.problem import Chemistry

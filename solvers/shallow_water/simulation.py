@@ -9,9 +9,9 @@ from typing import Protocol
 import numpy as np
 
 from solvers.errors import SolverError
-from solvers.shallow_water.conduits import Conduits
 from solvers.shallow_water.problem import Basin, Forcing, Options, Peaks, Pollutants, Water
-from solvers.shallow_water.transport import Transport
+from solvers.shallow_water.structures import Conduits
+from solvers.shallow_water.transport.pollutants import Transport
 
 LOST = 1e-6  # share of the water; the schemes conserve it to round-off, so this much means that they broke
 
@@ -135,9 +135,9 @@ def solve_flood(
 
 def _scheme(basin: Basin, forcing: Forcing, start: Water, options: Options) -> Scheme:
     if options.scheme == "cbs":
-        from solvers.shallow_water.split import CharacteristicSplit
+        from solvers.shallow_water.cbs.scheme import CharacteristicSplit
 
         return CharacteristicSplit(basin, forcing, start, options)
-    from solvers.shallow_water.volumes import FiniteVolumes
+    from solvers.shallow_water.finite_volume.scheme import FiniteVolumes
 
     return FiniteVolumes(basin, forcing, start, options)

@@ -10,8 +10,8 @@ import pytest
 import gistools
 from gistools import InputError, Model, Results
 from solvers import calculators
-from tests.layers import normal_depth, read_at
-from tests.qgis_runner import probe
+from tests.support.layers import normal_depth, read_at
+from tests.support.qgis_runner import probe
 
 matplotlib.use("Agg")
 DEPTH = normal_depth(side=10)

@@ -6,9 +6,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tests.layers import ROOT, needs
-from tests.qgis_runner import environment
-from tests.ras.projects import write_brook
+from tests.support.layers import ROOT, needs
+from tests.support.qgis_runner import environment
+from tests.support.ras_projects import write_brook
 from tools.make_plugin import make_plugin
 
 ENGINE = Path(sys.executable).with_name("thalweg")

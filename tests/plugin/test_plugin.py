@@ -13,8 +13,8 @@ import geopandas as gpd
 import pytest
 
 from gistools.samples import copy_sample
-from tests.layers import layer
 from tests.plugin.desktop import desktop_environment, run_desktop
+from tests.support.layers import layer
 
 # scenarios.py can only be imported inside QGIS.
 SOURCE = ast.parse(Path(__file__).with_name("scenarios.py").read_text("utf-8"))

@@ -1,0 +1,1 @@
+"""What the features of boundaries, series, structures and observations mean, for every kind."""

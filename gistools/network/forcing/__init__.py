@@ -1,0 +1,1 @@
+"""What drives a network: its boundaries and sources."""

@@ -1,0 +1,83 @@
+"""The `boundaries` layer, placed on the network's ends and checked."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from gistools.inputs.boundaries import Condition, read_condition
+from gistools.inputs.series import Series
+from gistools.network.geometry.topology import Topology
+from gistools.problems import Problems
+from gistools.reading.inputs import Inputs, Layer
+
+OUTLETS = ("normal_depth", "critical", "rating")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class End(Condition):
+    junction: int
+    is_jet: bool = False  # the level of a supercritical inflow
+
+
+def read_ends(
+    inputs: Inputs, topology: Topology, series: Series, snap: float, problems: Problems
+) -> tuple[list[End], set[int]]:
+    """The sound boundaries, and the junctions that have any boundary at all."""
+    layer = inputs.layers.get("boundaries")
+    if layer is None:
+        return [], set()
+    distances, junctions = KDTree(topology.places).query(layer.frame.get_coordinates().to_numpy())
+    ends, served = [], set()
+    for row, (distance, junction) in enumerate(zip(distances, junctions.tolist(), strict=True)):
+        reach = topology.reaches[topology.end_at(junction)[0]]
+        if distance > max(snap, min(50.0, 0.1 * reach.line.length)):
+            problems.error(
+                f"It is {distance:,.0f} m from the nearest reach end, on '{reach.name}'.",
+                "Move it onto the end. Water that joins along a reach belongs in the sources layer.",
+                **layer.place(row),
+            )
+            continue
+        if distance > snap:
+            problems.note(
+                f"It was moved {distance:.1f} m, onto the end of '{reach.name}'.", **layer.place(row)
+            )
+        served.add(junction)
+        if layer.frame["type"][row] in OUTLETS and topology.degree[junction] > 1:
+            problems.error(
+                f"A {layer.frame['type'][row]} boundary needs the end of one reach, but it is on a junction.",
+                "Move it, or draw a short reach on from the junction.",
+                **layer.place(row),
+            )
+        elif layer.frame["type"][row] and (condition := read_condition(inputs, row, series, problems)):
+            ends.append(End(**vars(condition), junction=junction))
+    return _pair_up(ends, topology, layer, problems), served
+
+
+def _pair_up(ends: list[End], topology: Topology, layer: Layer, problems: Problems) -> list[End]:
+    """An end takes one boundary, several tides, or a discharge and the level at which it enters."""
+    at: dict[int, list[End]] = {}
+    for end in ends:
+        at.setdefault(end.junction, []).append(end)
+    kept = []
+    for junction, here in at.items():
+        types = sorted(end.type for end in here)
+        if types == ["discharge", "level"] and topology.degree[junction] == 1:
+            kept += [replace(end, is_jet=end.type == "level") for end in here]
+        elif set(types) == {"tide"}:  # the constituents of one tide
+            values = np.array([end.values for end in here if end.values.any()] or [here[0].values])
+            if (values != values[0]).any():
+                message = f"It adds to the tide '{here[0].name}', but has another mean level."
+                problems.error(
+                    message, "Give value on one of them only.", **layer.place(here[1].row, "value")
+                )
+            kept.append(replace(here[0], values=values[0], tides=np.concatenate([end.tides for end in here])))
+        elif len(here) == 1 or set(types) == {"discharge"}:
+            kept += here
+        else:
+            cure = "Keep one. Water added at an outlet belongs in the sources layer."
+            problems.error(f"It is on the same end as '{here[0].name}'.", cure, **layer.place(here[1].row))
+            kept.append(here[0])
+    return sorted(kept, key=lambda end: end.row)

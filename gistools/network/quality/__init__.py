@@ -1,0 +1,1 @@
+"""Water quality in a network, from the layers to the results."""

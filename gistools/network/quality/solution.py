@@ -1,0 +1,232 @@
+"""The solved water quality of a channel model, at its stations and on its layers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from gistools.network.build import Channels
+from gistools.network.quality.build import Waters
+from gistools.network.results.probes import Probes
+from gistools.quality.limits import BORDERS, Limit, leading
+from gistools.report.wording import amount
+from gistools.schema.quantities import QUALITY_CLASSES
+from gistools.writing.outputs import VectorOutput
+from solvers.quality.cells import Cells
+from solvers.quality.reacting import DAY, SHALLOWEST
+from solvers.quality.river import Quality
+
+Values = Mapping[str, np.ndarray]
+
+
+def at_probes(cells: Cells, flow: np.ndarray, probes: Probes, values: Values) -> dict[str, np.ndarray]:
+    pairs, weight = cells.sampler(probes.link, probes.share, flow)
+    return {
+        name: column[pairs[:, 0]] + weight * np.diff(column[pairs])[:, 0] for name, column in values.items()
+    }
+
+
+def on_links(cells: Cells, values: Values) -> dict[str, np.ndarray]:
+    return {name: cells.by_link(column) for name, column in values.items()}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How the river stands against one limit, with the steady flow that is worst for it."""
+
+    limit: Limit
+    flow: int
+    failing: float  # m
+    cell: int  # the worst
+    value: float
+
+
+class Pollution:
+    """`solved` has an item for each steady flow, or one."""
+
+    def __init__(self, channels: Channels, waters: Waters, solved: Sequence[Quality], unsteady: bool) -> None:
+        self.channels, self.waters, self.solved, self.unsteady = channels, waters, solved, unsteady
+        self.cells, self.probes = solved[0].cells, Probes.at(channels.network, channels.stations)
+        self.varies = unsteady or waters.daily
+
+    def columns(self, quality: Quality) -> dict[str, np.ndarray]:
+        extremes = {"min": quality.lowest, "max": quality.highest} if self.varies else {}
+        found = {name: quality.values[name] for name in self.waters.names}
+        return found | {
+            f"{word}_{name}": values[name] for name in self.waters.names for word, values in extremes.items()
+        }
+
+    def at_stations(self, quality: Quality, values: Values | None = None) -> dict[str, np.ndarray]:
+        return at_probes(
+            self.cells,
+            quality.conditions.currents.flow,
+            self.probes,
+            self.columns(quality) if values is None else values,
+        )
+
+    def ratios(self, quality: Quality) -> np.ndarray:
+        """A row for each limit, and a column for each cell. Where there is no water, none is broken."""
+        count = self.cells.graph.cells
+        wet = (quality.conditions.places["depth"][:count] >= SHALLOWEST) | self.unsteady
+        return np.reshape(
+            [
+                limit.ratio(limit.worst(quality.lowest, quality.highest)[:count]) * wet
+                for limit in self.waters.limits
+            ],
+            (-1, count),
+        )
+
+    def failing(self, quality: Quality) -> float:
+        """The metres that break any limit."""
+        return float(self.cells.length[(self.ratios(quality) > 1).any(axis=0)].sum())
+
+    @cached_property
+    def verdicts(self) -> list[Verdict]:
+        ratios, found = np.array([self.ratios(quality) for quality in self.solved]), []
+        for index, limit in enumerate(self.waters.limits):
+            flow = int(ratios[:, index].max(axis=1).argmax())
+            own, quality = ratios[flow, index], self.solved[flow]
+            cell = int(own.argmax())
+            found.append(
+                Verdict(
+                    limit,
+                    flow,
+                    float(self.cells.length[own > 1].sum()),
+                    cell,
+                    float(limit.worst(quality.lowest, quality.highest)[cell]),
+                )
+            )
+        return found
+
+    def locate(self, cell: int) -> tuple[str, float, shapely.Point]:
+        """The reach, chainage and place of a cell's middle."""
+        network, link = self.channels.network, self.cells.link[cell]
+        point, along = network.link_start[link], (self.cells.rank[cell] + 0.5) * self.cells.length[cell]
+        reach = self.channels.topology.reaches[network.reach[point]]
+        return (
+            reach.name,
+            float(self.channels.chainage[point] + along),
+            shapely.force_2d(reach.line.interpolate(network.chainage[point] + along)),
+        )
+
+    def summary(self) -> dict[str, Any]:
+        limits = {}
+        for verdict in self.verdicts:
+            reach, chainage, point = self.locate(verdict.cell)
+            limits[verdict.limit.key] = {
+                "limit": verdict.limit.value,
+                "failing_km": verdict.failing / 1000,
+                "worst": verdict.value,
+                "reach": reach,
+                "chainage": chainage,
+                "x": point.x,
+                "y": point.y,
+                "profile": self.channels.profiles[verdict.flow] if self.channels.profiles else None,
+            }
+        return {"failing_km": max(map(self.failing, self.solved)) / 1000, "limits": limits}
+
+    def along(self) -> dict[str, np.ndarray]:
+        """For each flow and segment, the worst of each constituent, and whether a limit is broken."""
+        rows = []
+        for quality in self.solved:
+            worst = {
+                name: (quality.lowest if name == "oxygen" else quality.highest)[name]
+                for name in self.waters.names
+            }
+            rows.append(on_links(self.cells, worst))
+            if self.waters.limits:
+                broken = (self.ratios(quality) > 1).any(axis=0)
+                rows[-1]["failing"] = np.logical_or.reduceat(broken, self.cells.first_cell[:-1])
+        return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+    def daily_table(self) -> pd.DataFrame:
+        """The stations through the day."""
+        names, parts = self.channels.station_names, []
+        for profile, quality in zip(self.channels.profiles or [""], self.solved, strict=True):
+            for index, values in enumerate([*quality.day, quality.day[0]]):
+                keys = {"station": names, "time": DAY * index / len(quality.day)} | (
+                    {"profile": profile} if profile else {}
+                )
+                parts.append(pd.DataFrame(keys | self.at_stations(quality, values)))
+        return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
+
+    def layers(self, vectors: Sequence[VectorOutput], more: Values) -> list[VectorOutput]:
+        """The flow's layers with the constituents, and those of the limits. `more` is for the stations."""
+        named = {layer.name: layer for layer in vectors}
+        first, names = leading(self.waters.settings.constituents), self.waters.names
+        broken = max(self.verdicts, key=lambda one: one.failing, default=None)
+        first = broken.limit.shown.name if broken and broken.failing else first
+        worst = {name: ("min_" if name == "oxygen" else "max_") * self.varies + name for name in names}
+        on_reaches = _interleaved([on_links(self.cells, self.columns(quality)) for quality in self.solved])
+        reaches = named["reaches"]
+        others = [name for name in dict.fromkeys([*worst.values(), *names]) if name != worst[first]]
+        named["reaches"] = replace(
+            reaches,
+            frame=reaches.frame.assign(**on_reaches),
+            quantity=worst[first],
+            alternatives=(*others, reaches.quantity, *reaches.alternatives),
+        )
+        at_stations = _interleaved([self.at_stations(quality) for quality in self.solved])
+        named["stations"] = replace(
+            named["stations"], frame=named["stations"].frame.assign(**at_stations, **more)
+        )
+        return [*named.values(), *self._dischargers(), *self._limit_layers(reaches)]
+
+    def _dischargers(self) -> list[VectorOutput]:
+        channels = self.channels
+        rows = [feed.row for feed in channels.feeds if feed.values.max() > 0]
+        if not rows:
+            return []
+        frame = channels.inputs.layers["sources"].frame.loc[list(dict.fromkeys(rows)), ["name", "geometry"]]
+        frame = frame.set_geometry(frame.representative_point()).reset_index(drop=True)
+        return [VectorOutput("sources", "Dischargers", frame, "dischargers")]
+
+    def _limit_layers(self, reaches: VectorOutput) -> list[VectorOutput]:
+        if not self.waters.limits:
+            return []
+        keys, parts = np.array([limit.key for limit in self.waters.limits], object), []
+        for quality in self.solved:
+            ratios = np.maximum.reduceat(self.ratios(quality), self.cells.first_cell[:-1], axis=1)
+            classes = np.array(QUALITY_CLASSES, object)[np.searchsorted(BORDERS, ratios.max(axis=0))]
+            parts.append(
+                {
+                    "class": classes,
+                    "share_of_limit": ratios.max(axis=0),
+                    "worst_constituent": keys[ratios.argmax(axis=0)],
+                }
+            )
+        frame = reaches.segments().assign(**_interleaved(parts))
+        shown = (
+            self.channels.profiles[int(np.argmax([self.failing(one) for one in self.solved]))]
+            if self.channels.profiles
+            else ""
+        )
+        rows = [
+            {
+                "name": f"{one.limit.topic} {amount(one.value, one.limit.shown.unit)}",
+                "constituent": one.limit.key,
+                "value": one.value,
+                "limit": one.limit.value,
+                "geometry": self.locate(one.cell)[2],
+            }
+            for one in self.verdicts
+            if one.failing
+        ]
+        layers = [VectorOutput("quality_class", "Against the limits", frame, "classes", shown_profile=shown)]
+        if rows:
+            layers.append(
+                VectorOutput("worst_points", "Worst points", gpd.GeoDataFrame(rows, crs=frame.crs), "worst")
+            )
+        return layers
+
+
+def _interleaved(by_flow: Sequence[Values]) -> dict[str, np.ndarray]:
+    """Feature by feature, and within each the flows in input order."""
+    return {name: np.column_stack([one[name] for one in by_flow]).ravel() for name in by_flow[0]}

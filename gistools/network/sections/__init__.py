@@ -1,0 +1,1 @@
+"""The cross-sections of a network: surveyed, cut from the terrain, or those of a canal."""

@@ -1,0 +1,66 @@
+"""What the terrain shows along the centrelines, and the sections do not."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+import shapely
+
+from gistools.network.geometry.topology import Reach, Topology
+from gistools.network.sections.assemble import Cut
+from gistools.network.sections.ground import along
+from gistools.problems import Problems
+from gistools.reading.inputs import Inputs
+
+BARRIER = 2.0  # m over the beds on both sides
+ASIDE = np.arange(-4, 5)  # cells: a centreline may miss the channel by this much
+
+
+def check_terrain(inputs: Inputs, topology: Topology, cuts: list[list[Cut]], problems: Problems) -> None:
+    if (terrain := inputs.terrain) is None:
+        return
+    rivers, where = shapely.multilinestrings(topology.lines), {"file": terrain.file, "layer": "terrain"}
+    if not rivers.intersects(shapely.box(*terrain.bounds)):
+        problems.error("It does not cover any reach.", "Check the CRS of both layers.", **where)
+        return
+    for hole in terrain.holes(rivers.buffer(5 * terrain.cell_size)):
+        if terrain.filled:
+            problems.note(
+                f"A hole of {hole.area:,.0f} m² was filled from the ground around it.", geometry=hole, **where
+            )
+        else:
+            problems.warning(
+                f"It has a hole of {hole.area:,.0f} m² by the river, which stays blank on the map.",
+                "Mend the terrain, or add fill = true to it under [layers].",
+                geometry=hole, **where,
+            )  # fmt: skip
+    for reach, own in zip(topology.reaches, cuts, strict=True):
+        for first, second in pairwise(own):
+            if min(first.row, second.row) >= 0 and first.source == second.source == "terrain":
+                _check_gap(inputs, reach, first, second, problems)
+
+
+def _check_gap(inputs: Inputs, reach: Reach, first: Cut, second: Cut, problems: Problems) -> None:
+    assert inputs.terrain is not None
+    cell = inputs.terrain.cell_size
+    count = int(np.clip((second.chainage - first.chainage) / cell, 2, 2000))
+    places = along(reach.line, np.linspace(first.chainage, second.chainage, count)) @ (1, 1j)
+    spread = places[:, None] + 1j * cell * np.exp(1j * np.angle(np.gradient(places)))[:, None] * ASIDE
+    rise = np.nan_to_num(
+        np.fmin.reduce(inputs.terrain.sample(spread.real, spread.imag), axis=1) - max(first.bed, second.bed)
+    )
+    top, works = (
+        shapely.Point(places[rise.argmax()].real, places[rise.argmax()].imag),
+        inputs.layers.get("structures"),
+    )
+    if rise.max() > BARRIER and not (
+        works and works.frame.dwithin(top, second.chainage - first.chainage).any()
+    ):
+        problems.warning(
+            f"Between '{first.name}' and '{second.name}' the ground rises {rise.max():.1f} m above their "
+            "beds, and the model does not see it.",
+            "If it is an embankment, add a section on it, or the culvert or bridge. Or move the line into "
+            "the channel.",
+            **inputs.layers["reaches"].place(reach.feature) | {"geometry": top},
+        )

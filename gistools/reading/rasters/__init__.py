@@ -1,0 +1,1 @@
+"""Terrain and other rasters, read a window at a time."""

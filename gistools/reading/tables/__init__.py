@@ -1,0 +1,1 @@
+"""Columns of cells, read as headers, numbers, dates and text."""

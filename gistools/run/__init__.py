@@ -1,0 +1,1 @@
+"""The steps that every kind of model goes through, and what is handed from one to the next."""

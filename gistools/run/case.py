@@ -1,0 +1,59 @@
+"""A model that has been read, and can be built with any changes to it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from gistools.problems import Problems
+from gistools.reading.inputs import Inputs
+from gistools.run.job import Detail, Job, Product
+from gistools.run.parameters import Change, changed
+from gistools.schema.settings import Settings
+from gistools.writing.outputs import MeshOutput
+
+Progress = Callable[[str, float | None], None]
+
+
+def quiet(*_: Any) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Ready:
+    """Built, and free of errors."""
+
+    module: ModuleType
+    job: Job[Any]
+    built: Any
+
+    def solve(self, folder: Path) -> Product:
+        product: Product = self.module.solve(self.job, self.built, folder)
+        return product
+
+
+@dataclass(frozen=True)
+class Case:
+    settings: Settings
+    inputs: Inputs
+    folder: Path
+
+    def build(
+        self,
+        changes: Iterable[Change],
+        problems: Problems,
+        progress: Progress = quiet,
+        show: Callable[[MeshOutput], None] = quiet,
+        detail: Detail = "all",
+    ) -> Ready:
+        settings, inputs = changed(self.settings, self.inputs, changes, problems)
+        module = import_module(f"gistools.kinds.{settings.kind}")
+        job = Job(settings, inputs, self.folder, problems, progress, show, detail)
+        with job.solving():
+            built = module.build(job)
+        problems.raise_errors()
+        return Ready(module, job, built)

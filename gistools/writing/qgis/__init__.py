@@ -1,0 +1,1 @@
+"""What QGIS needs to show the results: styles, forms, the project and its print layout."""

@@ -1,0 +1,1 @@
+"""Steady flow: the standard step along each reach, and the split of flow between reaches."""

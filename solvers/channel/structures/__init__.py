@@ -1,0 +1,1 @@
+"""Structures as part of a network: their sites, their control, and bridges."""

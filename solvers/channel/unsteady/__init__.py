@@ -1,0 +1,1 @@
+"""Unsteady flow: the Saint-Venant equations, by the staggered scheme or Preissmann's."""

@@ -1,0 +1,132 @@
+"""Unsteady flow in a network: the Saint-Venant equations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solvers.channel.network import OUTSIDE, Flow, Forcing, Network
+from solvers.channel.output import FILM
+from solvers.channel.sections.section import Floats
+from solvers.channel.steady.solve import frozen, steady_flow
+from solvers.channel.unsteady.passed_volumes import Follower, Tally
+from solvers.channel.unsteady.simulation import Scheme, Simulation, Start
+
+MOST_WARM_UP_STEPS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """What is left of an unsteady run. Extremes are tracked at every step, not only at the outputs."""
+
+    last: Flow
+    highest: Floats  # per point
+    lowest: Floats
+    peak_discharge: Floats  # per link, with its sign
+    peak_velocity: Floats
+    wanted: Floats  # m³ asked for, per boundary and then per source
+    taken: Floats
+    volumes: dict[str, float]  # m³: initial, inflow, outflow, final
+    steps: int
+    structure_peaks: Floats  # with their signs
+    starts: Floats  # of each structure that is a switched pump
+
+    @property
+    def balance_error(self) -> float:
+        had = self.volumes["initial"] + self.volumes["inflow"]
+        return abs(had - self.volumes["outflow"] - self.volumes["final"]) / had if had > 0 else 0.0
+
+
+def solve_unsteady(
+    network: Network,
+    forcing: Forcing,
+    times: Floats,
+    start: Start | None = None,
+    *,
+    scheme: Scheme = "staggered",
+    theta: float = 0.55,
+    largest_step: float = np.inf,
+    record: Callable[[Flow], object] = lambda flow: None,
+    progress: Callable[[float], None] = lambda share: None,
+    follower: Follower | None = None,
+) -> Run:
+    """Run from time zero, and hand the flow at each of `times` to `record`.
+
+    With no `start`, or where its level is NaN, it starts from steady flow. An exception from a callback stops
+    the work.
+    """
+    if start is None or np.isnan(start.level).any():
+        steady = steady_start(network, forcing, scheme, lambda: progress(0.0))
+        start = (
+            replace(steady, level=np.where(np.isnan(start.level), steady.level, start.level))
+            if start
+            else steady
+        )
+    simulation = Simulation(network, forcing, start, scheme, theta, largest_step)
+    initial, highest = simulation.volume, network.bed.copy()
+    wanted, stops, steps = set(times), times, None
+    if follower:
+        tally, steps = Tally(simulation, len(forcing.boundaries) + len(forcing.sources)), 1
+        stops = np.union1d(times, np.r_[follower.changes, forcing.times].clip(0, times[-1]))
+        follower.begin(simulation.flow(), tally.volumes)
+    for until in stops:
+        while simulation.time < until:
+            began, done = simulation.time, simulation.clock["steps"]
+            simulation.advance(until, steps)
+            if follower and simulation.time > began:
+                follower.follow(tally.read())
+                step = (simulation.time - began) / (simulation.clock["steps"] - done)
+                steps = int(np.clip(follower.period / step, 1, 20))
+            progress(simulation.time / times[-1])
+        if until not in wanted:
+            continue
+        flow = simulation.flow()
+        np.maximum(highest, flow.level, out=highest)  # a free fall stands above its node
+        record(flow)
+
+    nodes, links, feeds, ends = (
+        getattr(simulation.net, name) for name in ("nodes", "links", "feeds", "boundaries")
+    )
+    count = len(forcing.boundaries) + len(forcing.sources)
+    highest = np.maximum(highest, nodes["highest"][network.node])
+    works = simulation.works
+    spilt = simulation.net.fluxes["passed"][len(links) :][network.site_points[:, 1] == OUTSIDE].sum()
+    return Run(
+        flow,
+        np.where(highest - network.bed > FILM, highest, network.bed),
+        np.maximum(nodes["lowest"][network.node], network.bed),
+        links["peak_discharge"].copy(),
+        links["peak_velocity"].copy(),
+        np.bincount(simulation.owners, feeds["wanted"], count).astype(float),
+        np.bincount(simulation.owners, feeds["given_out"], count).astype(float),
+        {
+            "initial": initial,
+            "inflow": float(feeds["given_in"].sum() + ends["given_in"].sum()),
+            "outflow": float(feeds["given_out"].sum() + ends["given_out"].sum() + spilt),
+            "final": simulation.volume,
+        },
+        int(simulation.clock["steps"]),
+        works.states["peak"].copy(),
+        np.bincount(works.operations["structure"], works.operations["starts"], len(works.states)).astype(
+            float
+        ),
+    )
+
+
+def steady_start(network: Network, forcing: Forcing, scheme: Scheme, alive: Callable[[], None]) -> Start:
+    """Steady flow for the first boundary values, settled on the scheme's own equations so that it stays."""
+    constant = frozen(forcing)
+    flow = steady_flow(network, constant, False, alive)
+    start = Start(flow.level, flow.link_discharge.mean(axis=1), flow.structures.opening)
+    simulation = Simulation(network, constant, start, scheme, theta=1.0)
+    nodes, links = simulation.net.nodes, simulation.net.links
+    while simulation.clock["steps"] < MOST_WARM_UP_STEPS:
+        alive()
+        simulation.advance(simulation.time + 1e7, 10 + simulation.clock["steps"] // 4)
+        if np.abs(nodes["rate"] * nodes["surface"]).sum() <= 1e-5 * np.abs(links["discharge"]).max() + 1e-12:
+            break
+    structures, delivered = simulation.works.structures, simulation.works.states["discharge"]
+    running = np.abs(delivered) > 0.5 * structures["count"] * structures["capacity"]
+    return Start(nodes["level"][network.node], links["discharge"].copy(), structures["opening"], running)

@@ -1,0 +1,1 @@
+"""The characteristic-based split, a semi-implicit scheme on finite elements."""

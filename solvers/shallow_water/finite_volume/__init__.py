@@ -1,0 +1,1 @@
+"""The default 2D scheme: finite volumes of second order, with local time steps."""

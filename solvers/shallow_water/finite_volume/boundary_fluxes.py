@@ -1,0 +1,176 @@
+"""What crosses the edges that have a law of their own: walls, open boundaries and levees.
+
+Each law gives the unit discharge out of the cell and the momentum flux, as in `riemann`.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from solvers.compiled import GRAVITY, Record, inner, kernel
+from solvers.shallow_water.finite_volume import layout
+from solvers.shallow_water.finite_volume.layout import FIXED_ROWS, Work, place
+from solvers.shallow_water.finite_volume.riemann import HALF_G, hll_flux, imposed_flux, step_flux
+from solvers.shallow_water.finite_volume.simd import (
+    Lanes,
+    item,
+    lane,
+    lanes,
+    load,
+    store,
+)
+from solvers.shallow_water.problem import DISCHARGE, FREE, LEVEE, LEVEL, NORMAL_DEPTH, RATING, WALL
+
+
+@inner
+def side_state(work: Work, cell: int, side: int, time: float) -> Lanes:
+    """In the middle of a side, at a time in the cycle."""
+    return load(work.sides, side) + (time - item(work.halfway, cell >> layout.BLOCK_BITS)) * load(
+        work.rates, cell
+    )
+
+
+@inner
+def end_value(end: Record, clock: Record, time: float) -> float:
+    value = end.value + end.trend * (time - clock.since)
+    for k in range(end.tides):
+        value += end.amplitude[k] * np.cos(end.frequency[k] * time - end.phase[k])
+    return value
+
+
+@inner
+def critical_depth(discharge: float) -> float:
+    return (discharge * discharge / GRAVITY) ** (1 / 3)
+
+
+@inner
+def _most_outflow(depth: float, outward: float) -> float:
+    """What leaves over a free fall."""
+    celerity = np.sqrt(GRAVITY * depth)
+    return depth * outward if outward >= celerity else max((outward + 2 * celerity) / 3, 0.0) ** 3 / GRAVITY
+
+
+@inner
+def _inflow(depth: float, outward: float, inflow: float) -> float:
+    """Water enters at the depth that the outgoing wave allows, and never faster than critical."""
+    invariant, least = outward + 2 * np.sqrt(GRAVITY * depth), (GRAVITY * inflow) ** (1 / 3)
+    celerity = max(0.5 * (invariant + least), least)
+    for _ in range(6):  # Newton's method on 2c − q/h = invariant
+        speed = GRAVITY * inflow / celerity**2
+        celerity = max(celerity - (2 * celerity - speed - invariant) / (2 + 2 * speed / celerity), least)
+    # A film that runs against the inflow makes a bore, which is far lower than the invariant says.
+    bore = depth + max(outward + least, 0.0) * np.sqrt(2 * depth / GRAVITY)
+    entering = min(celerity**2 / GRAVITY, max(bore, least**2 / GRAVITY))
+    return inflow**2 / entering + HALF_G * (entering**2 - depth**2)
+
+
+@kernel
+def _given(depth: float, outward: float, discharge: float) -> float:
+    if discharge < -1e-12:
+        return _inflow(depth, outward, -discharge)
+    return imposed_flux(depth, outward, discharge)
+
+
+@inner
+def _held_level(depth: float, outward: float, beyond: float) -> tuple[float, float]:
+    celerity, outer = np.sqrt(GRAVITY * depth), np.sqrt(GRAVITY * beyond)
+    speed = max(outward + 2 * (celerity - outer), -outer)
+    if speed > outer and beyond < depth:  # the level outside is too low to be felt
+        discharge = _most_outflow(depth, outward)
+        return discharge, imposed_flux(depth, outward, discharge)
+    discharge, push, _ = hll_flux(depth, outward, beyond, speed)
+    return discharge, push
+
+
+@inner
+def _rated(ratings: np.ndarray, end: Record, level: float) -> float:
+    row = end.first_row + 1
+    while row < end.stop_row - 1 and ratings[row, 0] < level:
+        row += 1
+    slope = (ratings[row, 1] - ratings[row - 1, 1]) / (ratings[row, 0] - ratings[row - 1, 0])
+    return max(ratings[row - 1, 1] + slope * (level - ratings[row - 1, 0]), 0.0)
+
+
+@inner
+def _boundary(
+    work: Work, rim: Record, depth: float, level: float, outward: float, time: float
+) -> tuple[float, float]:
+    end, clock = work.ends[rim.end], work.clock[0]
+    value, discharge = end_value(end, clock, clock.time + time), np.inf
+    if rim.type == LEVEL:
+        return _held_level(depth, outward, max(value - (level - depth), 0.0))
+    if rim.type == DISCHARGE:
+        discharge = -value * rim.share / rim.length
+        if discharge < 0:
+            return discharge, _given(depth, outward, discharge)
+    elif rim.type == FREE:
+        discharge = -rim.entering if rim.entering else max(depth * outward, 0.0)
+    elif rim.type == RATING:
+        discharge = _rated(work.ratings, end, level) * rim.share / rim.length
+    elif rim.type == NORMAL_DEPTH and depth > 0:
+        manning = item(work.fixed, place(rim.cell, layout.MANNING, FIXED_ROWS))
+        drag = (
+            manning * depth ** (-1 / 3) + item(work.fixed, place(rim.cell, layout.CHEZY, FIXED_ROWS))
+        ) / depth
+        discharge = depth * np.sqrt(GRAVITY * value / drag)
+    discharge = min(discharge, _most_outflow(depth, outward))
+    return discharge, imposed_flux(depth, outward, discharge)
+
+
+@inner
+def _weir(upper: float, approach: float, lower: float) -> float:
+    """Over a broad crest, free or drowned. Levels count from the crest."""
+    if upper <= 0:
+        return 0.0
+    head = upper + min(max(approach, 0.0) ** 2 / (2 * GRAVITY), 0.5 * upper)
+    depth = max(lower, 2 / 3 * head)
+    return depth * np.sqrt(2 * GRAVITY * max(head - depth, 0.0))
+
+
+@inner
+def _read(work: Work, rim: Record, cell: int, side: int, time: float) -> tuple[float, float, float, float]:
+    """Depth, level, and the velocity across and along the edge."""
+    state = side_state(work, cell, side, time)
+    depth, u, v = max(lane(state, 0), 0.0), lane(state, 2), lane(state, 3)
+    level = lane(state, 1) - min(lane(state, 0), 0.0)
+    return depth, level, u * rim.normal_x + v * rim.normal_y, v * rim.normal_x - u * rim.normal_y
+
+
+@inner
+def _give(
+    work: Work, rim: Record, row: int, amount: float, discharge: float, push: float, along: float
+) -> None:
+    x, y = rim.normal_x, rim.normal_y
+    gain = lanes(discharge, push * x - discharge * along * y, push * y + discharge * along * x, 0.0)
+    store(work.gains, row, load(work.gains, row) + amount * gain)
+
+
+@inner
+def cross_rim(work: Work, rim: Record, time: float, step: float) -> None:
+    spare = item(work.gains, 4 * rim.side + 3) / rim.length
+    if rim.type == WALL and spare == 0:
+        return
+    depth, level, outward, along = _read(work, rim, rim.cell, rim.side, time)
+    if rim.type == WALL:
+        discharge, push = 0.0, imposed_flux(depth, outward, 0.0)
+    elif rim.type == LEVEE:
+        far_depth, far_level, onward, far_along = _read(work, rim, rim.other_cell, rim.other_side, time)
+        discharge, push, far_push = step_flux(depth, level, outward, far_depth, far_level, onward)
+        most = min(_weir(level - rim.crest, outward, far_level - rim.crest), spare)
+        far_spare = item(work.gains, 4 * rim.other_side + 3) / rim.length
+        least = -min(_weir(far_level - rim.crest, -onward, level - rim.crest), far_spare)
+        if not least < discharge < most:
+            discharge = min(max(discharge, least), most)
+            push = _given(depth, outward, discharge)
+            far_push = _given(far_depth, -onward, -discharge)
+        along = along if discharge > 0 else far_along
+        _give(work, rim, rim.other_side, step * rim.length, discharge, far_push, along)
+    else:
+        discharge, push = _boundary(work, rim, depth, level, outward, time)
+        if discharge > spare:
+            discharge, push = spare, imposed_flux(depth, outward, spare)
+        if discharge < 0 and rim.type != FREE:
+            along = 0.0
+    _give(work, rim, rim.side, -step * rim.length, discharge, push, along)
+    rim.discharge = discharge * rim.length
+    rim.passed += work.clock[0].weight * rim.discharge * step

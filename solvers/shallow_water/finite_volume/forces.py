@@ -1,0 +1,38 @@
+"""Friction, wind and the Earth's rotation, for a group of cells at a time."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from solvers.compiled import Record, inner
+from solvers.shallow_water.finite_volume import layout
+from solvers.shallow_water.finite_volume.simd import Lanes, load, maximum, rough_inverse_cbrt, sqrt
+from solvers.shallow_water.problem import DRY
+
+SHELTERED = 0.05  # m: the wind drives shallower water no harder than this depth, or films would race
+
+
+@inner
+def drag(fixed: np.ndarray, group: int, depth: Lanes) -> Lanes:
+    """The deceleration by friction, over the square of the speed."""
+    depth, row = maximum(depth, DRY), group * layout.FIXED_ROWS
+    root, third = rough_inverse_cbrt(depth), depth * (1 / 3)
+    for _ in range(3):  # Newton's method, to ten digits: much faster than a power
+        root = root * (4 / 3 - (third * root) * (root * root))
+    return root * root * root * (load(fixed, row + layout.MANNING) * root + load(fixed, row + layout.CHEZY))
+
+
+@inner
+def braking(resistance: Lanes) -> Lanes:
+    """The share k of the velocity that is left by implicit friction: k + resistance·k² = 1."""
+    return 1 / (0.5 + sqrt(0.25 + resistance))
+
+
+@inner
+def pushes(clock: Record, depth: Lanes, u: Lanes, v: Lanes) -> tuple[Lanes, Lanes]:
+    """The acceleration by wind and by Coriolis."""
+    x, y = clock.coriolis * v, -clock.coriolis * u
+    if clock.stress_x == 0 and clock.stress_y == 0:
+        return x, y
+    exposed = 1 / maximum(depth, SHELTERED)
+    return x + clock.stress_x * exposed, y + clock.stress_y * exposed

@@ -1,0 +1,89 @@
+"""The finite-volume scheme, as the simulation drives it."""
+
+from __future__ import annotations
+
+import numba
+import numpy as np
+
+from solvers.errors import SolverError
+from solvers.shallow_water.finite_volume import layout
+from solvers.shallow_water.finite_volume.local_steps import ASLEEP
+from solvers.shallow_water.finite_volume.setup import Assembly
+from solvers.shallow_water.finite_volume.simd import WIDTH
+from solvers.shallow_water.finite_volume.time_loop import advance
+from solvers.shallow_water.problem import DRY, LEVEL, Basin, Forcing, Options, Peaks, Water
+
+BUDGET = 1_500_000  # tasks between two chances to report progress and to cancel
+
+
+class FiniteVolumes:
+    def __init__(self, basin: Basin, forcing: Forcing, start: Water, options: Options) -> None:
+        self._basin, self._forcing, self._count = basin, forcing, len(basin.mesh)
+        start = Water(start.depth, start.level, start.velocity * (start.depth > DRY)[:, None])
+        threads = int(min(options.threads or np.inf, numba.get_num_threads()))
+        self._laid = Assembly(basin, forcing, start, options.runge_kutta, threads)
+        self._work, self._plan = self._laid.work, self._laid.plan
+        self._clock = clock = self._work.clock[0]
+        clock["runge_kutta"], clock["tracking"], clock["weight"] = options.runge_kutta, True, 1
+        clock["courant"], clock["largest_step"] = options.courant, options.largest_step
+        clock["threshold"], clock["coriolis"], clock["horizon"] = options.threshold, basin.coriolis, np.inf
+        # A cycle over dry ground could otherwise skip a whole tide.
+        clock["largest_step"] = min(clock["largest_step"], forcing.shortest_tide / 100)
+        self._stop = np.nan
+        self.advance(0.0)
+
+    @property
+    def time(self) -> float:
+        return float(self._clock["time"])
+
+    @property
+    def steps(self) -> int:
+        return int(self._clock["steps"])
+
+    def advance(self, stop: float, pause: float = np.inf) -> None:
+        if stop != self._stop or self._forcing.conduits:
+            self._aim(stop)
+        if not advance(self._work, self._plan, float(stop), float(pause), BUDGET):
+            worst = int(np.nan_to_num(self._work.blocks["frequency"], nan=np.inf).argmax()) * layout.BLOCK
+            message = "The time step has collapsed."
+            cure = "Look for a tiny triangle or a spike in the terrain."
+            raise SolverError(message, cure, worst, self.time)
+
+    def _aim(self, stop: float) -> None:
+        """Up to the next stop, all the forcing is linear."""
+        forcing, clock, now = self._forcing, self._clock, self.time
+        self._stop, clock["since"], span = stop, now, (stop - now) or 1.0
+        for end, boundary in zip(self._work.ends, forcing.boundaries, strict=True):
+            first, last = (forcing.at(boundary.values, time) for time in (now, stop))
+            end["value"] = first - self._laid.datum * (boundary.type == LEVEL)
+            end["trend"] = (last - first) / span
+        first, last = forcing.source_flows(now, stop).T
+        self._plan.sources["value"], self._plan.sources["trend"] = first, (last - first) / span
+        if forcing.wind is not None:
+            first, last = (forcing.at(forcing.wind, time) for time in (now, stop))
+            clock["wind_x"], clock["wind_y"] = first
+            clock["wind_trend_x"], clock["wind_trend_y"] = (last - first) / span
+
+    def water(self) -> Water:
+        state = self._work.state[: self._count]
+        return Water(state[:, 0].copy(), state[:, 1] + self._laid.datum, state[:, 2:].copy())
+
+    def discharge(self) -> np.ndarray:
+        discharge = self._by_edge("discharge", 0)
+        # The edges of a sleeping block keep the discharge that they last had.
+        asleep = self._work.blocks["edge_tier"] == ASLEEP
+        return np.where(asleep[self._basin.mesh.edge_faces[:, 0] >> layout.BLOCK_BITS], 0, discharge)
+
+    def _by_edge(self, name: str, offset: int) -> np.ndarray:
+        values = np.empty(len(self._basin.crest))
+        values[self._laid.edges] = self._work.edge_flows.ravel()[offset:][self._laid.flow_places]
+        values[self._laid.rim_edges] = self._work.rims[name]
+        return values
+
+    def collect(self) -> tuple[np.ndarray, np.ndarray]:
+        passed = self._by_edge("passed", WIDTH), self._plan.entries["passed"].copy()
+        self._work.edge_flows[:, 1] = self._work.rims["passed"] = self._plan.entries["passed"] = 0
+        return passed
+
+    def peaks(self) -> Peaks:
+        return Peaks(*(self._work.peaks[:, row].ravel()[: self._count] for row in range(layout.PEAK_ROWS)))

@@ -1,0 +1,241 @@
+"""A problem, laid out for the finite volumes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from solvers.compiled import GRAVITY, compiled
+from solvers.mesh.sampling import interpolate
+from solvers.mesh.triangles import OUTSIDE
+from solvers.shallow_water.finite_volume import layout
+from solvers.shallow_water.finite_volume.layout import BLOCK, BLOCK_BITS, HOPS, TOP_TIER, Plan, Work
+from solvers.shallow_water.finite_volume.local_steps import BINS
+from solvers.shallow_water.finite_volume.simd import WIDTH, zeros
+from solvers.shallow_water.problem import FREE, LEVEE, WALL, Basin, Forcing, Water
+
+_FAR_ABOVE = 1e9  # m: the bed of the cells that fill the last block
+
+
+class Assembly:
+    """`work` and `plan`, and where the mesh's edges are in them."""
+
+    def __init__(self, basin: Basin, forcing: Forcing, start: Water, runge_kutta: bool, threads: int) -> None:
+        mesh, self._basin, self._forcing = basin.mesh, basin, forcing
+        self.datum, self._blocks = float(basin.bed.min()), -(-len(mesh) // BLOCK)
+        cells, (left, right) = self._blocks * BLOCK, mesh.edge_faces.T
+        # A levee under the ground does nothing.
+        special = (right == OUTSIDE) | (basin.crest > np.maximum(basin.bed[left], basin.bed[right]))
+        self.rim_edges, self.edges = np.flatnonzero(special), np.flatnonzero(~special).astype(np.int32)
+        rims = self._rims(start)
+        neighbours = np.repeat(np.arange(cells, dtype=np.int32), 3).reshape(-1, 3)
+        neighbours[: len(mesh)] = mesh.face_faces
+        for sides in (rims["side"], rims["other_side"]):
+            neighbours.ravel()[sides] = -1 - np.arange(len(rims))
+
+        fixed = zeros(cells // WIDTH, layout.FIXED_ROWS, WIDTH)
+        blocks = np.zeros(self._blocks, layout.BLOCK_RECORD)
+        _measure(mesh.nodes, mesh.face_nodes, neighbours, fixed, blocks)
+        bed = self._padded(basin.bed - self.datum, _FAR_ABOVE)
+        chezy = np.divide(GRAVITY, basin.chezy**2, out=np.zeros(len(mesh)), where=basin.chezy > 0)
+        fixed[:, layout.BED], fixed[:, layout.CHEZY] = bed, self._padded(chezy)
+        fixed[:, layout.INVERSE_AREA] = self._padded(1 / mesh.area, 1.0)
+        fixed[:, layout.MANNING] = self._padded(GRAVITY * basin.manning**2)
+        blocks["lowest"] = bed.reshape(-1, BLOCK).min(axis=1)
+        state, peaks = zeros(cells, 4), zeros(cells // WIDTH, layout.PEAK_ROWS, WIDTH)
+        state[: len(mesh), 0], state[: len(mesh), 2:] = start.depth, start.velocity
+        state[:, 1], peaks[:, layout.ARRIVAL] = state[:, 0] + bed.ravel(), np.inf
+
+        counts = np.bincount(left[self.edges] >> BLOCK_BITS, minlength=self._blocks)
+        first_group = np.r_[0, np.cumsum(-(-counts // WIDTH))]
+        places, shapes = np.zeros((first_group[-1], 4, WIDTH), np.int32), zeros(first_group[-1], 3, WIDTH)
+        self.flow_places = _group_edges(
+            mesh.nodes,
+            mesh.edge_nodes,
+            mesh.edge_faces,
+            mesh.face_edges,
+            self.edges,
+            first_group,
+            places,
+            shapes,
+        )
+        ends, ratings = self._ends()
+        self.work = Work(
+            np.zeros(1, layout.CLOCK), state, zeros(cells, 4), zeros(cells, 3, 4), zeros(cells, 3, 4),
+            neighbours, fixed, zeros(cells // WIDTH, layout.FEED_ROWS, WIDTH), peaks, np.zeros(self._blocks),
+            np.zeros(self._blocks), blocks, first_group, places, shapes, zeros(first_group[-1], 2, WIDTH),
+            np.searchsorted(rims["cell"] >> BLOCK_BITS, np.arange(self._blocks + 1)), rims, ends, ratings,
+        )  # fmt: skip
+        self.plan = self._plan(zeros(cells * runge_kutta, 4), threads)
+
+    def _padded(self, values: np.ndarray, filler: float = 0.0) -> np.ndarray:
+        return np.r_[values, np.full(self._blocks * BLOCK - len(values), filler)].reshape(-1, WIDTH)
+
+    def _rims(self, start: Water) -> np.ndarray:
+        basin, mesh, edges = self._basin, self._basin.mesh, self.rim_edges
+        rims, (cell, other) = np.zeros(len(edges), layout.RIM), mesh.edge_faces[edges].T
+        rims["type"], rims["crest"] = np.where(other == OUTSIDE, WALL, LEVEE), basin.crest[edges] - self.datum
+        for index, boundary in enumerate(self._forcing.boundaries):
+            members = np.searchsorted(edges, boundary.edges)
+            rims["type"][members], rims["end"][members] = boundary.type, index
+        rims["cell"], rims["other_cell"] = cell, np.where(other == OUTSIDE, cell, other)
+        for name in ("", "other_"):
+            cells = rims[f"{name}cell"]
+            rims[f"{name}side"] = 3 * cells + (mesh.face_edges[cells] == edges[:, None]).argmax(axis=1)
+        rims["length"] = np.hypot(*mesh.normals(edges).T)
+        normal = mesh.normals(edges) / rims["length"][:, None]
+        (rims["normal_x"], rims["normal_y"]), rims["mirror"] = normal.T, rims["type"] == WALL
+        inward = -(start.velocity[cell] * normal).sum(axis=1) * start.depth[cell]
+        rims["entering"] = np.where(
+            inward > 1e-6 * np.hypot(*start.velocity[cell].T) * start.depth[cell], inward, 0
+        )
+
+        # Beyond an open edge the surface goes on as the bed does, which keeps a uniform flow uniform.
+        foot = mesh.centres[cell] + normal * (2 / 3 * mesh.area[cell] / rims["length"])[:, None]
+        rise = 2 * (interpolate(mesh, mesh.face_faces, basin.bed, cell.astype(int), foot) - basin.bed[cell])
+        rise = np.where((rims["type"] == FREE) & (inward <= 0), np.minimum(rise, 0), rise)
+        rims["rise"] = np.where(np.isin(rims["type"], (WALL, LEVEE)), 0, rise)
+        return rims
+
+    def _ends(self) -> tuple[np.ndarray, np.ndarray]:
+        boundaries = self._forcing.boundaries
+        ends = np.zeros(len(boundaries), layout.END)
+        for end, boundary in zip(ends, boundaries, strict=True):
+            end["type"], end["tides"], used = boundary.type, len(boundary.tides), slice(len(boundary.tides))
+            end["amplitude"][used], period, end["phase"][used] = boundary.tides.T
+            end["frequency"][used] = 2 * np.pi / period
+        for suffix, sizes in (
+            ("", [len(boundary.edges) for boundary in boundaries]),
+            ("_row", [len(boundary.rating) for boundary in boundaries]),
+        ):
+            ends[f"stop{suffix}"] = np.cumsum(sizes)
+            ends[f"first{suffix}"] = ends[f"stop{suffix}"] - sizes
+        return ends, np.concatenate([np.empty((0, 2)), *(one.rating for one in boundaries)]) - (self.datum, 0)
+
+    def _tasks(self) -> np.ndarray:
+        first, second = self._basin.mesh.edge_faces.T >> BLOCK_BITS
+        first, second = first[second > first], second[second > first]
+        tasks = np.zeros((3, self._blocks), layout.TASK)
+        tasks["block"] = tasks["lowest"] = tasks["highest"] = np.arange(self._blocks)
+        tasks["phase"] = np.arange(3)[:, None]
+        _, exchanges, updates = tasks
+        np.maximum.at(exchanges["highest"], first, second)
+        updates["highest"] = exchanges["highest"]
+        np.maximum.at(updates["highest"], second, exchanges["highest"][first])
+        np.minimum.at(updates["lowest"], second, first)
+        return tasks.ravel()[np.argsort(tasks["highest"].ravel(), kind="stable")]
+
+    def _plan(self, saved: np.ndarray, threads: int) -> Plan:
+        forcing, tasks = self._forcing, self._tasks()
+        source, cell, share = forcing.entries()
+        entries = np.zeros(len(cell), layout.ENTRY)
+        entries["source"], entries["cell"], entries["share"] = source, cell, share
+        open_edges = np.concatenate([np.empty(0, int), *(boundary.edges for boundary in forcing.boundaries)])
+        return Plan(
+            *_surroundings(self._basin.mesh.face_faces, self._blocks),
+            tasks,
+            np.zeros_like(tasks),
+            np.zeros((TOP_TIER + 1, threads + 1), np.int64),
+            np.zeros_like(tasks),
+            np.zeros(threads, np.int64),
+            np.zeros(BINS * TOP_TIER + 1, np.int64),
+            np.searchsorted(self.rim_edges, open_edges),
+            np.zeros(len(forcing.sources), layout.SOURCE),
+            entries,
+            saved,
+        )
+
+
+@compiled
+def _measure(
+    nodes: np.ndarray, face_nodes: np.ndarray, neighbours: np.ndarray, fixed: np.ndarray, blocks: np.ndarray
+) -> None:
+    """From differences of nodes alone, which large coordinates do not blur."""
+    x, y, offsets = np.empty(3), np.empty(3), np.empty((3, 2))
+    for cell in range(len(face_nodes)):
+        own, block = fixed[cell // WIDTH, :, cell % WIDTH], blocks[cell >> BLOCK_BITS]
+        xx = xy = yy = longest = area = 0.0
+        for k in range(3):
+            a, b, c = face_nodes[cell, k], face_nodes[cell, (k + 1) % 3], face_nodes[cell, (k + 2) % 3]
+            side_x, side_y = nodes[b, 0] - nodes[a, 0], nodes[b, 1] - nodes[a, 1]
+            far_x, far_y = nodes[c, 0] - nodes[a, 0], nodes[c, 1] - nodes[a, 1]
+            length, area = np.hypot(side_x, side_y), 0.5 * (side_x * far_y - side_y * far_x)
+            own[layout.PER_WAVE] += 0.5 * length / area
+            longest = max(longest, length)
+            offsets[k, 0], offsets[k, 1] = side_x / 6 - far_x / 3, side_y / 6 - far_y / 3
+            if k < 2:
+                own[layout.NORMALS + 2 * k], own[layout.NORMALS + 2 * k + 1] = side_y / area, -side_x / area
+            other = neighbours[cell, k]
+            if other >= 0:
+                d = face_nodes[other, 0] + face_nodes[other, 1] + face_nodes[other, 2] - a - b
+                x[k], y[k] = (nodes[d, 0] - nodes[c, 0]) / 3, (nodes[d, 1] - nodes[c, 1]) / 3
+            else:  # the centre's mirror image
+                x[k], y[k] = 4 / 3 * area * side_y / length**2, -4 / 3 * area * side_x / length**2
+            weight = 1 / (x[k] ** 2 + y[k] ** 2)
+            xx, xy, yy = xx + weight * x[k] ** 2, xy + weight * x[k] * y[k], yy + weight * y[k] ** 2
+        for k in range(3):
+            weight = 1 / ((x[k] ** 2 + y[k] ** 2) * max(xx * yy - xy * xy, 1e-6))
+            slope_x, slope_y = weight * (yy * x[k] - xy * y[k]), weight * (xx * y[k] - xy * x[k])
+            for side in range(2):
+                own[layout.WEIGHTS + 3 * side + k] = offsets[side, 0] * slope_x + offsets[side, 1] * slope_y
+        block.per_wave = max(block.per_wave, own[layout.PER_WAVE])
+        block.per_current = max(block.per_current, longest / area)
+
+
+@compiled
+def _group_edges(
+    nodes: np.ndarray,
+    edge_nodes: np.ndarray,
+    edge_faces: np.ndarray,
+    face_edges: np.ndarray,
+    edges: np.ndarray,
+    first_group: np.ndarray,
+    places: np.ndarray,
+    shapes: np.ndarray,
+) -> np.ndarray:
+    """Returns where each edge's discharge is in `edge_flows`. Spare lanes repeat an edge, with no length."""
+    found, block, slot = np.empty(len(edges), np.int32), -1, 0
+    for i, edge in enumerate(edges):
+        if edge_faces[edge, 0] >> BLOCK_BITS != block:
+            block = edge_faces[edge, 0] >> BLOCK_BITS
+            slot = WIDTH * first_group[block]
+        group, a, b = slot // WIDTH, edge_nodes[edge, 0], edge_nodes[edge, 1]
+        x, y = nodes[b, 1] - nodes[a, 1], nodes[a, 0] - nodes[b, 0]
+        length = np.hypot(x, y)
+        for lane in range(slot % WIDTH, WIDTH):
+            for end in range(2):
+                cell = places[group, 2 * end, lane] = edge_faces[edge, end]
+                side = (face_edges[cell, 1] == edge) + 2 * (face_edges[cell, 2] == edge)
+                places[group, 2 * end + 1, lane] = 3 * cell + side
+            shapes[group, layout.NORMAL_X, lane] = x / length
+            shapes[group, layout.NORMAL_Y, lane] = y / length
+        shapes[group, layout.LENGTH, slot % WIDTH] = length
+        found[i] = 2 * WIDTH * group + slot % WIDTH
+        slot += 1
+    return found
+
+
+@compiled
+def _surroundings(face_faces: np.ndarray, blocks: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each block, the others within HOPS cells and how many cells away they are."""
+    first, near, hops = np.zeros(blocks + 1, np.int64), [np.int32(0)][:0], [np.int8(0)][:0]
+    seen, listed = np.full(len(face_faces), -1, np.int32), np.full(blocks, -1, np.int32)
+    queue = np.empty(BLOCK << (HOPS + 2), np.int32)
+    for block in range(blocks):
+        head = tail = 0
+        listed[block] = block
+        for cell in range(block * BLOCK, min((block + 1) * BLOCK, len(face_faces))):
+            queue[tail], seen[cell] = cell, block
+            tail += 1
+        for hop in range(1, HOPS + 1):
+            ring, head = range(head, tail), tail
+            for i in ring:
+                for cell in face_faces[queue[i]]:
+                    if cell != OUTSIDE and seen[cell] != block:
+                        queue[tail], seen[cell] = cell, block
+                        tail += 1
+                        if listed[cell >> BLOCK_BITS] != block:
+                            listed[cell >> BLOCK_BITS] = block
+                            near.append(np.int32(cell >> BLOCK_BITS))
+                            hops.append(np.int8(hop))
+        first[block + 1] = len(near)
+    return first, np.array(near), np.array(hops)

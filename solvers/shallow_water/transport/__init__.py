@@ -1,0 +1,1 @@
+"""Pollutants in 2D flow: advection, dispersion and decay."""
