@@ -3,11 +3,18 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 Severity = Literal["error", "warning", "note"]
+
+# More of one kind are told as one. Errors stay apart for longer, as each must be mended.
+MOST_APART = {"error": 12, "warning": 3, "note": 3}
+_PARTICULARS = re.compile(
+    r"(?<!\w)'.*?'(?!\w)(, '.*?')*( and \d+ more)?|[-−+]?\d[\d,.]*(e[-+]?\d+)?(\sk?m\b)?"
+)
 
 
 @dataclass(frozen=True)
@@ -23,6 +30,7 @@ class Problem:
     field: str = ""
     geometry: Any = None  # shapely, in the model's CRS
     crs: str = ""  # that CRS, once it is known
+    members: tuple[Problem, ...] = ()  # where it stands for many of one kind: each of them, with its place
 
     def __str__(self) -> str:
         place = [f"{self.layer} ({self.file})" if self.layer and self.file else self.layer or self.file]
@@ -96,6 +104,12 @@ class Problems:
     def note(self, message: str, cure: str = "", **place: Any) -> None:
         self._found.append(Problem("note", message, cure, **place))
 
+    def withdraw(self, **like: str) -> None:
+        """Forget the problems that have all these values, as a later step has settled them."""
+        self._found = [
+            one for one in self._found if any(getattr(one, name) != value for name, value in like.items())
+        ]
+
     @property
     def errors(self) -> list[Problem]:
         return [problem for problem in self._found if problem.severity == "error"]
@@ -108,6 +122,26 @@ class Problems:
         """Stop here if going on would only find consequences of the errors so far."""
         if self.errors:
             raise InputError(self._found)
+
+
+def grouped(problems: Iterable[Problem]) -> list[Problem]:
+    """Make one problem of many that differ only in their names and numbers. It stands where the first did."""
+    kinds: dict[tuple[str, ...], list[Problem]] = {}
+    for problem in problems:
+        wording = _PARTICULARS.sub("…", f"{problem.message} {problem.cure}")
+        kinds.setdefault((problem.severity, problem.file, problem.layer, problem.field, wording), []).append(
+            problem
+        )
+    merged = []
+    for first, *others in kinds.values():
+        if len(others) < MOST_APART[first.severity]:
+            merged += [first, *others]
+            continue
+        names = list(dict.fromkeys(one.feature for one in others if one.feature not in ("", first.feature)))
+        mapped = ", all on the layer problems" * all(one.geometry is not None for one in others)
+        more = f"There are {len(others):,} more like it{f' ({listing(names, 4)})' * bool(names)}{mapped}."
+        merged.append(replace(first, message=f"{first.message} {more}", members=(first, *others)))
+    return merged
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -55,9 +55,8 @@ def _generated(inputs: Inputs, settings: SteadySettings, problems: Problems) -> 
     # Only the lines count here: any friction will do, and a canal is cut from the terrain too.
     layer = replace(layer, frame=layer.frame.assign(manning=0.03, width=np.nan, side_slope=np.nan))
     topology = connect(layer, settings.grid.snap, problems)
-    cuts = Cutter(replace(inputs, layers={"reaches": layer}), topology, settings.grid, problems).cuts(
-        topology
-    )
+    cutter = Cutter(replace(inputs, layers={"reaches": layer}), topology, settings.grid, problems)
+    cuts = [cutter.drawn_across(topology, reach) for reach in range(len(topology.reaches))]
     rows = [(cut.name, cut.bed, cut.line) for own in cuts for cut in own]
     return gpd.GeoDataFrame(rows, columns=["name", "bed", "geometry"], crs=inputs.crs)
 

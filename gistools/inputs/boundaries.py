@@ -49,7 +49,13 @@ def read_condition(inputs: Inputs, row: int, series: Series, problems: Problems)
             **layer.place(row, "value"),
         )
         return None
-    return replace(end, values=values)
+    return replace(end, values=values * flow_factor(layer, row) if end.type == "discharge" else values)
+
+
+def flow_factor(layer: Layer, row: int) -> float:
+    """Give what a feature's discharge is multiplied by."""
+    factor = layer.columns["flow_factor"][row] if "flow_factor" in layer.columns else np.nan
+    return 1.0 if np.isnan(factor) else float(factor)
 
 
 def read_rating(inputs: Inputs, layer: Layer, row: int, field: str, problems: Problems) -> np.ndarray | None:

@@ -79,7 +79,7 @@ def solve(job: Job[HarmonicSettings], built: Built, folder: Path) -> Product:
     tides = Tides(channels, tide.periods, tide.level, tide.discharge, mean.level, 2 * swing)
     recorder = Recorder(channels, job.mesh_file(folder), None, shown="level")
     with recorder.writer:
-        for time in np.linspace(0, period, FRAMES + 1):
+        for time in np.linspace(0, period, FRAMES + 1) if job.detail == "all" else ():
             recorder.write(_at(tide, network.bed, time), time, {})
     recorder.sample(mean, tides.columns(Probes.at(network, channels.stations)))
     stations = recorder.stations(channels.profiles)
@@ -91,7 +91,6 @@ def solve(job: Job[HarmonicSettings], built: Built, folder: Path) -> Product:
     _review(channels, mean, swing, job.problems)
 
     layers = Layers(channels, [mean], mean.level + swing, np.maximum(mean.level - swing, network.bed))
-    extent, rasters = layers.flood(job.problems)
     inflow = tide.inflow[np.abs(tide.periods - period).argmin()]
     summary = {
         "cells": len(network.link_start),
@@ -106,7 +105,10 @@ def solve(job: Job[HarmonicSettings], built: Built, folder: Path) -> Product:
         **fits,
     }
     tables = {"stations": stations, "fit": compared}
-    product = Product([], rasters, tables, summary, compared=rasters[:1], along=layers.along())
+    product = Product([], [], tables, summary, along=layers.along())
+    if job.detail != "figures":
+        peaks = np.abs(tide.discharge).sum(axis=0).max(axis=1) + np.abs(mean.link_discharge).max(axis=1)
+        product = layers.with_flood(product, job.problems, peaks)
     if job.detail != "all":
         return product
     vectors = [
@@ -126,7 +128,7 @@ def solve(job: Job[HarmonicSettings], built: Built, folder: Path) -> Product:
         tells_boundaries=True,
     )
     product = replace(product, period=(period, period / FRAMES), story=story)
-    return with_tides(product.adding(vectors + extent, {"ground": section_table(channels)}), tides, None)
+    return with_tides(product.adding(vectors, {"ground": section_table(channels)}), tides, None)
 
 
 def _at(tide: Tide, bed: np.ndarray, time: float) -> Flow:

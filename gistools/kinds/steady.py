@@ -10,6 +10,7 @@ import pandas as pd
 
 from gistools.inputs.observations import compare, compare_by_time_of_day, fit, read_observations
 from gistools.network.build import Channels, build_channels
+from gistools.network.prepare.layers import prepare_network
 from gistools.network.quality.build import Waters, build_waters
 from gistools.network.quality.results import with_pollution
 from gistools.network.quality.solution import Pollution, on_links
@@ -45,11 +46,15 @@ class Built:
 
 
 def build(job: Job[SteadySettings]) -> Built:
-    channels = build_channels(job.inputs, job.settings.grid, None, job.problems, job.settings.solver)
+    settings = job.settings
+    inputs = prepare_network(job.inputs, settings, None, job.problems)
+    channels = build_channels(
+        inputs, settings.grid, None, job.problems, settings.solver, settings.preparation
+    )
     require_control(channels, job.problems)
     for end in channels.ends:
         if end.type == "tide":
-            where = job.inputs.layers["boundaries"].place(end.row, "type")
+            where = inputs.layers["boundaries"].place(end.row, "type")
             job.problems.error("A steady model has no tide.", "Use a level boundary.", **where)
     waters = build_waters(channels, job.settings.quality, None, job.folder, job.problems)
     observations = read_observations(
@@ -107,7 +112,6 @@ def _solve(job: Job[SteadySettings], built: Built, folder: Path) -> Product:
     shortfalls = review_deliveries(channels, wanted[worst], -given[worst], "m³/s", problems)
 
     layers = Layers(channels, flows)
-    extent, rasters = layers.flood(problems) if job.detail != "figures" else ([], [])
     summary = {
         "cells": len(channels.network.link_start),
         "steps": len(flows),
@@ -121,12 +125,12 @@ def _solve(job: Job[SteadySettings], built: Built, folder: Path) -> Product:
         "shortfalls": shortfalls,
     }
     tables = {"stations": stations, "fit": compared}
-    product = Product([], rasters, tables, summary, compared=rasters[:1], along=layers.along())
+    product = Product([], [], tables, summary, along=layers.along())
+    if job.detail != "figures":
+        product = layers.with_flood(product, problems)
     if job.detail == "all":
         fits = fit(compared)
-        product = product.adding(
-            layers.vectors(fits["fit"], {}) + extent, {"ground": section_table(channels)}, fits
-        )
+        product = product.adding(layers.vectors(fits["fit"], {}), {"ground": section_table(channels)}, fits)
         product = with_story(with_operation(product, layers, log, None, problems), channels, folder)
     if pollution is None:
         return product

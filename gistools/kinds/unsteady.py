@@ -12,6 +12,7 @@ import pandas as pd
 from gistools.inputs.observations import compare, fit, read_observations
 from gistools.network.build import Channels, build_channels
 from gistools.network.initial import initial_state
+from gistools.network.prepare.layers import prepare_network
 from gistools.network.quality.build import Waters, build_waters
 from gistools.network.quality.results import with_pollution
 from gistools.network.quality.solution import Pollution, at_probes, on_links
@@ -50,7 +51,10 @@ class Built:
 def build(job: Job[UnsteadySettings]) -> Built:
     time, initial = job.settings.time, job.settings.initial
     outputs = count_outputs(time, job.problems)
-    channels = build_channels(job.inputs, job.settings.grid, time.duration, job.problems)
+    inputs = prepare_network(job.inputs, job.settings, time.duration, job.problems)
+    channels = build_channels(
+        inputs, job.settings.grid, time.duration, job.problems, prepare=job.settings.preparation
+    )
     if (job.settings.solver.regime, job.settings.solver.junctions) != ("mixed", "level"):
         job.problems.note("[solver] regime and junctions are for steady flow, and are not used.")
     observations = read_observations(job.inputs, time.duration, (), job.problems)
@@ -152,7 +156,6 @@ def _solve(job: Job[UnsteadySettings], built: Built, folder: Path) -> Product:
     shortfalls = review_deliveries(channels, run.wanted, run.taken, "m³", problems)
 
     layers = Layers(channels, [run.last], run.highest, run.lowest)
-    extent, rasters = layers.flood(problems) if job.detail != "figures" else ([], [])
     peaks = {"max_discharge": run.peak_discharge, "max_velocity": run.peak_velocity}
     summary = {
         "cells": len(channels.network.link_start),
@@ -165,10 +168,12 @@ def _solve(job: Job[UnsteadySettings], built: Built, folder: Path) -> Product:
     }
     tables = {"stations": sampled[sampled["time"].isin(outputs)], "fit": compared}
     period = time.duration, time.output_step
-    product = Product([], rasters, tables, summary, period, compared=rasters[:1], along=layers.along())
+    product = Product([], [], tables, summary, period, along=layers.along())
+    if job.detail != "figures":
+        product = layers.with_flood(product, problems, run.peak_discharge)
     if job.detail == "all":
         fits = fit(compared)
-        vectors = layers.vectors(fits["fit"], peaks) + extent
+        vectors = layers.vectors(fits["fit"], peaks)
         product = product.adding(vectors, {"ground": section_table(channels)}, fits)
         product = with_operation(product, layers, log, run, problems)
         if analysed:

@@ -12,29 +12,32 @@ import shapely
 from gistools.inputs.boundaries import check_against_bed
 from gistools.inputs.series import Series, clock
 from gistools.inputs.structures import read_structures
-from gistools.network.forcing.boundaries import End, read_ends
+from gistools.network.forcing.boundaries import End, read_ends, with_bed_slope
 from gistools.network.forcing.sources import Feed, place_sources, source_values, to_source
-from gistools.network.geometry.direction import flow_directions, orient
+from gistools.network.geometry.direction import largest_flow, orient, rough_flows
 from gistools.network.geometry.grid import STUB, check_size, lay_grid, overhang
 from gistools.network.geometry.locate import BASIN, Place, place_point
 from gistools.network.geometry.topology import Topology, check_loose_ends, connect, groups
 from gistools.network.sections.assemble import Cut, Cutter
 from gistools.network.sections.ground import along
-from gistools.network.sections.terrain_checks import check_terrain
+from gistools.network.sections.terrain_checks import check_terrain, check_unused
 from gistools.network.structures.basins import Basin, basin_at, read_basins
 from gistools.network.structures.bridges import at_sections, rated
 from gistools.network.structures.controls import Operator, Worked
 from gistools.network.structures.locate import Sited, Siting
 from gistools.network.structures.rotations import Rotations
 from gistools.network.structures.split_reaches import Split
+from gistools.network.valleys.build import Valleys, build_valleys, with_overflows
 from gistools.problems import Problem, Problems
 from gistools.reading.inputs import Inputs, Layer
-from gistools.schema.channel_settings import Grid, Solver
+from gistools.schema.channel_settings import Grid, Prepare, Solver
 from solvers.channel.network import OUTSIDE, Boundary, Condition, Forcing, Network
 from solvers.channel.sections.section import FRICTIONLESS
 from solvers.errors import SolverError
 
+SWAPPED = 2.0  # m that an outlet may lie above the inflow, as behind a bar or a sill
 BESIDE = 100.0  # m: a station or a source may stand this far from the centreline, or anywhere on its sections
+BESIDE_VALLEY = 4000.0  # m: or this far, where the sections are generated
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,13 @@ class Channels:
     series: Series
     basins: list[Basin]
     structures: list[Worked]  # in the network's order
+    valleys: Valleys | None  # of the reaches that take their shape from the terrain
+    unsplit: np.ndarray  # for each reach, its number before the structures cut any
+
+    @cached_property
+    def from_terrain(self) -> np.ndarray:
+        """Whether each reach takes its shape from the terrain, and then False for the basins."""
+        return np.r_[np.isin(self.unsplit, list(self.valleys.cuts) if self.valleys else []), False]
 
     @property
     def profiles(self) -> list[str]:
@@ -123,43 +133,61 @@ class Channels:
 
 
 def build_channels(
-    inputs: Inputs, grid: Grid, duration: float | None, problems: Problems, solver: Solver | None = None
+    inputs: Inputs,
+    grid: Grid,
+    duration: float | None,
+    problems: Problems,
+    solver: Solver | None = None,
+    prepare: Prepare | None = None,
 ) -> Channels:
-    """Raises InputError, with all that it found, if the layers make no model. `solver` is for steady flow."""
-    sources = [*(layer for role, layer in inputs.layers.items() if role != "observations"), inputs.terrain]
+    """Build a network, or raise InputError with all that was found.
+
+    `duration` is None for steady flow, which alone has a `solver`. With `prepare`, the terrain is conditioned.
+    """
+    layers = [layer for role, layer in inputs.layers.items() if role != "observations"]
     channels = inputs.kept(
         "channels",
-        [*sources, grid, duration, solver],
-        lambda: _build(inputs, grid, duration, problems, solver),
+        [*layers, *inputs.rasters.values(), inputs.terrain, grid, duration, solver, prepare],
+        lambda: _build(inputs, grid, duration, problems, solver, prepare),
     )
     channels.series.problems = problems  # not those of an earlier build
     return channels
 
 
 def _build(
-    inputs: Inputs, grid: Grid, duration: float | None, problems: Problems, solver: Solver | None
+    inputs: Inputs,
+    grid: Grid,
+    duration: float | None,
+    problems: Problems,
+    solver: Solver | None,
+    prepare: Prepare | None,
 ) -> Channels:
     if "reaches" not in inputs.layers:
         problems.raise_errors()
-    layer, sources, works = (inputs.layers.get(role) for role in ("reaches", "sources", "structures"))
-    assert layer is not None
-    topology = connect(layer, grid.snap, problems)
+    layer, sources = inputs.layers["reaches"], inputs.layers.get("sources")
+    topology = connect(layer, grid.snap, problems, quiet=prepare is not None)
     fits = check_size(topology, grid, problems)
     series = Series(inputs.layers.get("series"), duration, problems)
     rotations = Rotations(inputs.layers.get("rotations"), series, problems)
     values = source_values(sources, series, rotations, problems) if sources else {}
     ends, served = read_ends(inputs, topology, series, grid.snap, problems)
     basins = read_basins(inputs, topology, served, grid.snap, problems)
-    given = read_structures(inputs, series, problems)
 
     cutter = Cutter(inputs, topology, grid, problems, duration is None)
-    fed = np.zeros(len(topology.places))
-    for row, discharge in values.items():
-        assert sources is not None
-        nearest = topology.tree.nearest(sources.frame.geometry[row])
-        fed[topology.junctions[nearest]] += discharge.mean() / 2
-    topology = orient(topology, flow_directions(topology, ends, fed), cutter.falls(), layer, problems)
-    cuts = cutter.cuts(topology)
+    falls, inflows = (
+        cutter.falls(),
+        [(sources.frame.geometry[row], own) for row, own in values.items() if sources],
+    )
+    if prepare is None:
+        topology = orient(topology, rough_flows(topology, ends, inflows)[0], falls, layer, problems)
+    valleys = None
+    if from_terrain := cutter.from_terrain(topology):
+        flow = largest_flow(topology, ends, inflows, falls)
+        valleys = build_valleys(inputs, topology, from_terrain, flow, grid, prepare, problems)
+        inputs = with_overflows(inputs, valleys, problems)
+    check_unused(inputs, topology, from_terrain, prepare is not None, problems)
+    cuts = cutter.cuts(topology, valleys.cuts if valleys else {})
+    works, given = inputs.layers.get("structures"), read_structures(inputs, series, problems)
     check_terrain(inputs, topology, cuts, problems)
     sited = (
         Siting(topology, basins, works, _half_widths(cuts), grid.snap, problems).site(given) if works else []
@@ -171,6 +199,7 @@ def _build(
     check_loose_ends(topology, served | used, layer, grid.snap, problems)
 
     reach_of = np.array([max([BESIDE] + [cut.line.length for cut in own if cut.line]) for own in cuts])
+    reach_of[from_terrain] = BESIDE_VALLEY
 
     def place_of(points: Layer, row: int) -> Place | None:
         basin = basin_at(basins, topology, points.frame.geometry[row], grid.snap)
@@ -190,6 +219,7 @@ def _build(
     whole = lay_grid(
         topology, cuts, *_stops(feeds, sited, topology, guarded, grid), guarded, grid, layer, solver, problems
     )
+    ends = [with_bed_slope(end, topology, whole, inputs.layers["boundaries"], problems) for end in ends]
     _tell_of_moves(inputs, topology, whole, ends, stations, problems)
     sited = [rated(one, whole, works, problems) for one in sited] if works else []
     split = Split(topology, whole, sited, basins, guarded)
@@ -235,19 +265,23 @@ def _build(
         series,
         basins,
         worked,
+        valleys,
+        split.parents,
     )
     _check_works(channels, problems)
+    _check_swapped_ends(channels, problems)
     return channels
 
 
 def _half_widths(cuts: list[list[Cut]]) -> np.ndarray:
     """Of a canal, its bed; of a river, its sections."""
-    return np.array(
-        [
-            max((cut.line.length / 2 if cut.line else cut.section.offset[2] for cut in own), default=0.0)
-            for own in cuts
-        ]
-    )
+    return np.array([max((_half_width(cut) for cut in own), default=0.0) for own in cuts])
+
+
+def _half_width(cut: Cut) -> float:
+    if cut.is_slice:
+        return float(cut.section.offset[-1] / 2)
+    return cut.line.length / 2 if cut.line else cut.section.offset[2]
 
 
 def _ends_at(sited: list[Sited], topology: Topology, snap: float) -> set[int]:
@@ -301,6 +335,29 @@ def _check_works(channels: Channels, problems: Problems) -> None:
                 f"If {crest:g} is a height above the bed, the level is {bed + crest:.3f}."
                 * (0 <= crest < 10),
                 **channels.inputs.layers["structures"].place(one.given.row, "crest"),
+            )
+
+
+def _check_swapped_ends(channels: Channels, problems: Problems) -> None:
+    """Warn where all the water of a network must climb to get out, as it does if a line is drawn upstream."""
+    network, pairs = channels.network, list(zip(channels.ends, channels.forcing.boundaries, strict=True))
+    system = channels.topology.system[[end.junction for end, _ in pairs]]
+    if any(one.given.structure.type == "pump" for one in channels.structures):
+        return
+    for number in np.unique(system):
+        own = [pairs[i] for i in np.flatnonzero(system == number)]
+        inlets = [
+            network.bed[at.point] for end, at in own if end.type == "discharge" and end.values.max() > 0
+        ]
+        outlets = [
+            (network.bed[at.point], end.row) for end, at in own if end.type != "discharge" and not end.is_jet
+        ]
+        if inlets and outlets and (climb := min(outlets)[0] - max(inlets)) > SWAPPED:
+            problems.warning(
+                f"The bed at this outlet is {climb:.1f} m above that at the inflow, so the river would be a lake. "
+                "The boundaries are probably swapped.",
+                "Put the discharge at the higher end, and the outlet at the lower. The line may be drawn upstream.",
+                **channels.inputs.layers["boundaries"].place(min(outlets)[1]),
             )
 
 

@@ -6,6 +6,7 @@ import os
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
@@ -27,6 +28,7 @@ from gistools.reading.tables.dates import Clock
 from gistools.reading.vectors.features import read_features, read_table
 from gistools.schema.fields import Role
 from gistools.schema.kinds import Kind
+from gistools.schema.roles import OWN_FLOW
 from gistools.schema.settings import METRES_PER, LayerSource, Settings
 
 
@@ -83,7 +85,7 @@ class _Files:
 
 def read_inputs(kind: Kind, settings: Settings, folder: Path, problems: Problems) -> Inputs:
     """Read, check and repair every layer. The user's mistakes go to `problems` and are never raised."""
-    kind = kind.carrying(getattr(getattr(settings, "quality", None), "constituents", ()))
+    kind = kind.carrying(getattr(getattr(settings, "quality", None), "constituents", ())).preparing(settings)
     files = _Files(folder)
     loaded: list[_Loaded] = []
     tiles: dict[str, list[tuple[Tile, Footprint]]] = {}
@@ -97,7 +99,7 @@ def read_inputs(kind: Kind, settings: Settings, folder: Path, problems: Problems
             tiles[role.name] = _open_tiles(role, source, files, problems)
         elif role.mesh:
             meshes = _open_mesh(role, source, files, problems)
-        elif layer := _load(role, source, files, problems):
+        elif layer := _load(role, _with_flow_column(role, source, settings), files, problems):
             loaded.append(layer)
 
     for layer in (*(layer for _, layer in meshes), *loaded):
@@ -128,6 +130,13 @@ def read_inputs(kind: Kind, settings: Settings, folder: Path, problems: Problems
     return Inputs(
         crs, layers, rasters.get("terrain"), clock.start, files.checksums, list(files.digests), rasters, mesh
     )
+
+
+def _with_flow_column(role: Role, source: LayerSource, settings: Any) -> LayerSource:
+    """Map the column that [flows] field names to the field that holds it."""
+    if OWN_FLOW not in role.fields:
+        return source
+    return source.model_copy(update={"fields": source.fields | {OWN_FLOW.name: settings.flows.field}})
 
 
 def _open_mesh(

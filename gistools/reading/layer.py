@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from gistools.schema.fields import Role
+
+EMPTY = {"number": np.nan, "time": np.nan, "text": "", "choice": "", "varying": None}  # by type of field
 
 
 @dataclass
@@ -53,6 +57,30 @@ class Layer:
     def columns(self) -> dict[str, np.ndarray]:
         """For single cells, which pandas is slow to give."""
         return {str(name): column.to_numpy() for name, column in self.frame.items()}
+
+    @classmethod
+    def empty(cls, role: Role, crs: Any) -> Layer:
+        """Give a layer with geometry and no features."""
+        types = {field.name: float if field.type in ("number", "time") else object for field in role.fields}
+        columns = {
+            name: pd.Series(dtype=one)
+            for name, one in (types | {"given_name": object, "source_row": int}).items()
+        }
+        return cls(gpd.GeoDataFrame(columns, geometry=gpd.GeoSeries([], crs=crs)), role)
+
+    def extended(self, rows: Sequence[Mapping[str, Any]]) -> Layer:
+        """Give the layer with more features. A field that a row lacks is empty, or has its default."""
+        empty = {
+            field.name: EMPTY[field.type] if field.default is None else field.default
+            for field in self.role.fields
+        }
+        empty |= {"given_name": "", "source_row": -1}
+        columns = {}
+        for name, column in self.columns.items():
+            more = np.empty(len(rows), column.dtype)
+            more[:] = [row.get(name, empty.get(name)) for row in rows]
+            columns[name] = pd.Series(np.r_[column, more], dtype=column.dtype)
+        return replace(self, frame=gpd.GeoDataFrame(columns, crs=self.frame.crs))
 
     def place(self, index: int, field: str = "") -> dict[str, Any]:
         """The keywords that tie a problem to one feature."""

@@ -23,7 +23,12 @@ from gistools.schema.settings import Settings
 from gistools.schema.studies import STUDY_KEYS, Parameter
 
 _FRICTION = [field.name for field in FRICTION]
-_READ_WITH = ("time.start", "grid.snap", "quality.constituents")  # so they cannot change afterwards
+_READ_WITH = (
+    "time.start",
+    "grid.snap",
+    "quality.constituents",
+    "flows.field",
+)  # so they cannot change afterwards
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gistools.problems import InputError, Problem, Problems, ThalwegError
+from gistools.problems import InputError, Problem, Problems, ThalwegError, grouped
 from gistools.reading.inputs import Inputs, read_inputs
 from gistools.reading.modelfile import parse_settings
 from gistools.report.page import write_report
@@ -49,10 +49,11 @@ class Runner:
         self._mesh: MeshOutput | None = None
 
     def found(self) -> list[Problem]:
-        """Each problem once, the gravest first."""
+        """Give each problem once, the gravest first, and many of one kind as one."""
         crs = self._crs.to_string() if self._crs else ""
-        unique = {str(problem): replace(problem, crs=crs) for problem in self.problems}
-        return sorted(unique.values(), key=lambda problem: SEVERITIES.index(problem.severity))
+        single = (one for problem in self.problems for one in problem.members or (problem,))
+        unique = {(str(one), one.geometry and one.geometry.bounds): replace(one, crs=crs) for one in single}
+        return sorted(grouped(unique.values()), key=lambda problem: SEVERITIES.index(problem.severity))
 
     def check(self) -> list[Problem]:
         with suppress(InputError), self._reporting():

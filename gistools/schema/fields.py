@@ -45,6 +45,7 @@ class Role:
     constituents: Literal["", "inflow", "initial"] = ""
     rates: bool = False  # and one for each rate
     mapped: bool = False  # in a kind that has no CRS, it still has one
+    loose_parts: bool = False  # the parts of one feature may lie apart, as those of a clipped line do
     open_columns: bool = False  # every further column is a series of numbers
 
     def field(self, name: str) -> Field:

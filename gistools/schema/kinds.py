@@ -19,10 +19,14 @@ from gistools.schema.quantities import quantity
 from gistools.schema.roles import (
     BLOCKS,
     BOUNDARIES,
+    LAND_CLASSES,
+    LAND_COVER,
     OBSERVATIONS,
+    OWN_FLOW,
     PROFILES,
     RATINGS,
     REACHES,
+    ROUGHNESS,
     SECTIONS,
     SERIES,
     SOURCES,
@@ -47,6 +51,19 @@ class Kind:
     def role(self, name: str) -> Role:
         return next(role for role in self.roles if role.name == name)
 
+    def preparing(self, settings: Settings) -> Kind:
+        """Give the kind as [prepare] and [flows] need it: reaches may be traced, be in parts, and have a flow."""
+        if not isinstance(settings, SteadySettings) or settings.preparation is None:
+            return self
+        flow = (OWN_FLOW,) * (settings.flows.field is not None)
+        roles = [
+            replace(role, required=False, loose_parts=True, fields=role.fields + flow)
+            if role.name == "reaches"
+            else role
+            for role in self.roles
+        ]
+        return replace(self, roles=tuple(roles))
+
     def carrying(self, constituents: Sequence[str]) -> Kind:
         """With the fields and layers that a model's constituents add."""
         roles = [_carrying(role, constituents) for role in self.roles]
@@ -56,6 +73,12 @@ class Kind:
                 Role(f"initial_{name}", about, raster=True, heights=False) for name in inputs_of(constituents)
             ]
         return replace(self, roles=tuple(roles))
+
+
+def kind_of(settings: Settings) -> Kind:
+    """Give a model's kind, with the fields and layers that its settings add."""
+    kind = KINDS[settings.kind].carrying(getattr(getattr(settings, "quality", None), "constituents", ()))
+    return kind.preparing(settings)
 
 
 def inflow_field(name: str) -> Field:
@@ -101,7 +124,7 @@ def _carrying(role: Role, constituents: Sequence[str]) -> Role:
 
 CHANNEL_ROLES = (
     REACHES, SECTIONS, PROFILES, TERRAIN, BOUNDARIES, STRUCTURES, BASINS, RATINGS, SERIES, SOURCES, STATIONS,
-    OBSERVATIONS, TIDES, ROTATIONS, BLOCKS, DECKS, PIERS, VOLUMES,
+    OBSERVATIONS, TIDES, ROTATIONS, BLOCKS, DECKS, PIERS, VOLUMES, ROUGHNESS, LAND_COVER, LAND_CLASSES,
 )  # fmt: skip
 _TIDAL = observations_of(("amplitude", "phase", "level"), profiles=True)
 HARMONIC_ROLES = tuple(_TIDAL if role is OBSERVATIONS else role for role in CHANNEL_ROLES)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from gistools.schema.fields import Field, Role
 from gistools.schema.roles import (
     BOUNDARIES,
+    FLOW_FACTOR,
     FRICTION,
     NAME,
     OBSERVATIONS,
@@ -78,13 +79,14 @@ EDGE_BOUNDARIES = replace(
     fields=tuple(
         replace(field, choices=(*field.choices, "free")) if field.name == "type" else field
         for field in BOUNDARIES.fields
+        if field is not FLOW_FACTOR
     ),
 )
 AREA_SOURCES = replace(
     SOURCES,
     help="Inflows, spills and offtakes: points, or spread along a line or over a polygon",
     geometry=("point", "line", "polygon"),
-    fields=tuple(field for field in SOURCES.fields if field.name not in ("reach", "rotation")),
+    fields=tuple(field for field in SOURCES.fields if field.name not in ("reach", "rotation", "flow_factor")),
 )
 GAUGES = Role(
     "stations",

@@ -71,11 +71,28 @@ REACHES = Role(
         Field("bed_down", "number", "Bed level of a prismatic canal where the line ends", "m", vertical=True),
         Field("bank_height", "number", "Of the banks above the bed, for the freeboard", "m", minimum=0),
         Field("initial_level", "number", "Level at the start, in place of [initial]", "m", vertical=True),
+        Field(
+            "drainage_area",
+            "number",
+            "At its lower end, for [flows]; default: from the terrain",
+            "km²",
+            minimum=0,
+        ),
+        *(
+            Field(name, "number", f"{about}; with [prepare], in place of its own", unit, minimum=0)
+            for name, about, unit in (
+                ("channel_width", "Of a channel to burn into the terrain", "m"),
+                ("channel_depth", "Of that channel, below the terrain's valley bottom", "m"),
+                ("bankfull_discharge", "The flow that just fills that channel", "m³/s"),
+            )
+        ),
     ),
     required=True,
     constituents="initial",
     rates=True,
 )
+
+OWN_FLOW = Field("own_flow", "varying", "The column that [flows] field names", "m³/s", rare=True)
 
 SECTIONS = Role(
     "sections",
@@ -167,6 +184,26 @@ TERRAIN = Role(
     "terrain", "Ground levels: one raster, or a list of tiles of which the first wins", raster=True
 )
 
+ROUGHNESS = Role(
+    "roughness",
+    "Manning's n for reaches that take their shape from the terrain; it overrides theirs",
+    raster=True,
+    heights=False,
+)
+LAND_COVER = Role(
+    "land_cover", "Classes of land cover, in place of a raster of roughness", raster=True, heights=False
+)
+LAND_CLASSES = Role(
+    "land_classes",
+    "The roughness of each class of land_cover",
+    fields=(
+        Field("class", "number", "The value in the raster", required=True),
+        replace(MANNING, required=True, too_large="Give 1/k."),
+    ),
+)
+
+FLOW_FACTOR = Field("flow_factor", "number", "Multiplies the discharge, so that many can share one series")
+
 BOUNDARIES = Role(
     "boundaries",
     "Conditions at reach ends; an end with none is closed",
@@ -188,6 +225,7 @@ BOUNDARIES = Role(
         Field("amplitude", "number", "Amplitude of a tide", "m", minimum=0, vertical=True),
         Field("period", "number", "Period of a tide", "s", minimum=0),
         Field("phase", "number", "Phase lag of a tide", "°", default=0.0),
+        FLOW_FACTOR,
     ),
     constituents="inflow",
 )
@@ -242,6 +280,7 @@ SOURCES = Role(
         Field("end", "time", "When it stops; default: never", "s"),
         ROTATION,
         ON_REACH,
+        FLOW_FACTOR,
     ),
     constituents="inflow",
 )

@@ -26,8 +26,8 @@ _COLUMNS = ("severity", "message", "cure", "file", "layer", "feature", "field")
 
 
 def problems_output(problems: Iterable[Problem], crs: Any) -> VectorOutput:
-    """A point per problem; one with no place has no geometry."""
-    rows = [problem.to_dict() for problem in problems]
+    """Give a point for each problem, and for each member of a group. One with no place has no geometry."""
+    rows = [one.to_dict() for problem in problems for one in problem.members or (problem,)]
     points = [shapely.Point(row["x"], row["y"]) if "x" in row else None for row in rows]
     table = pd.DataFrame(
         {name: pd.Series([str(row[name]) for row in rows], dtype=object) for name in _COLUMNS}

@@ -12,8 +12,12 @@ from gistools.inputs.series import Series
 from gistools.network.geometry.topology import Topology
 from gistools.problems import Problems
 from gistools.reading.inputs import Inputs, Layer
+from solvers.channel.network import Network
 
 OUTLETS = ("normal_depth", "critical", "rating")
+BED_SLOPE = "bed"  # as the value of a normal_depth boundary, the slope of the bed above it
+FLATTEST = 1e-4  # a flatter bed would give a normal depth that nothing in nature holds
+LEAST_FALL, FEWEST_POINTS = 1.0, 20  # m, and points, that the bed's slope is taken over if the line allows
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,9 +55,48 @@ def read_ends(
                 "Move it, or draw a short reach on from the junction.",
                 **layer.place(row),
             )
+        elif (layer.frame["type"][row], layer.frame["value"][row]) == ("normal_depth", BED_SLOPE) and not (
+            series.layer and BED_SLOPE in series.layer.frame
+        ):
+            unknown = np.full(len(series.times), np.nan)  # until the bed is
+            ends.append(End(row, layer.frame["name"][row], "normal_depth", unknown, junction=junction))
         elif layer.frame["type"][row] and (condition := read_condition(inputs, row, series, problems)):
             ends.append(End(**vars(condition), junction=junction))
     return _pair_up(ends, topology, layer, problems), served
+
+
+def with_bed_slope(end: End, topology: Topology, network: Network, layer: Layer, problems: Problems) -> End:
+    """Give a normal_depth boundary that asks for it the slope of its line's bed, near that end."""
+    if not np.isnan(end.values).any():
+        return end
+    reach, side = topology.end_at(end.junction)
+    own = [
+        i
+        for i in topology.by_name[topology.reaches[reach].name.casefold()]
+        if topology.reaches[i].feature == topology.reaches[reach].feature
+    ]
+    points = np.concatenate([np.arange(*network.first_point[i : i + 2]) for i in own])
+    chainage = (
+        network.chainage[points]
+        + np.array([one.chainage for one in topology.reaches[own[0] : own[-1] + 1]])[
+            network.reach[points] - own[0]
+        ]
+    )
+    away, bed = np.abs(chainage - chainage[-side])[:: 1 - 2 * side], network.bed[points][:: 1 - 2 * side]
+    enough = (bed - bed[0] >= LEAST_FALL) & (np.arange(len(bed)) >= FEWEST_POINTS)
+    length = away[enough.argmax() if enough.any() else -1]
+    at = np.linspace(0, length, 101)
+    slope = float(np.polyfit(at, np.interp(at, away, bed), 1)[0])
+    if slope < FLATTEST:
+        problems.warning(
+            f"The bed is flat over its last {length:,.0f} m, so the slope of this outfall was taken as {FLATTEST:g}, "
+            "and levels near it are a guess.",
+            "Put a level boundary there, or a normal_depth one with the true slope.",
+            **layer.place(end.row),
+        )
+    else:
+        problems.note(f"It lets water out at the bed's slope of {slope:.2g}.", **layer.place(end.row))
+    return replace(end, values=np.full(len(end.values), max(slope, FLATTEST)))
 
 
 def _pair_up(ends: list[End], topology: Topology, layer: Layer, problems: Problems) -> list[End]:

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
+from gistools.inputs.boundaries import flow_factor
 from gistools.inputs.series import Series, running_window
 from gistools.network.geometry.grid import locate
 from gistools.network.geometry.locate import Place, named_reaches
-from gistools.network.geometry.topology import Topology
+from gistools.network.geometry.topology import EXACT, Topology
 from gistools.network.sections.ground import along
 from gistools.network.structures.rotations import Rotations
 from gistools.problems import Problems
@@ -39,7 +40,7 @@ def source_values(
     rows = np.flatnonzero(layer.frame["discharge"].notna()).tolist()
     found = {row: series.resolve(layer, row, "discharge") for row in rows}
     return {
-        row: values * series.switch(windows[row]) * rotations.share(layer, row)
+        row: values * flow_factor(layer, row) * series.switch(windows[row]) * rotations.share(layer, row)
         for row, values in found.items()
         if values is not None
     }
@@ -60,9 +61,12 @@ def place_sources(
             if place := place_of(layer, row):
                 feeds.append(Feed(row, name, discharge, place))
             continue
+        allowed = np.array(named_reaches(topology, layer, row, problems) or range(len(topology.reaches)))
+        if (stretch := _on_one_reach(geometry, topology, allowed)) is not None:
+            feeds.append(Feed(row, name, discharge, stretches=stretch))
+            continue
         corners = along(geometry, np.linspace(0, geometry.length, PIECES + 1))
         middles = shapely.points((corners[1:] + corners[:-1]) / 2)
-        allowed = np.array(named_reaches(topology, layer, row, problems) or range(len(topology.reaches)))
         tree = (
             topology.tree
             if len(allowed) == len(topology.reaches)
@@ -82,6 +86,20 @@ def place_sources(
         )
         feeds.append(Feed(row, name, discharge, stretches=np.column_stack([reach, *ends])))
     return feeds
+
+
+def _on_one_reach(line: shapely.LineString, topology: Topology, allowed: np.ndarray) -> np.ndarray | None:
+    """Give the one stretch of a line that is part of a centreline; None for any other, which is slower to place."""
+    middle = line.interpolate(0.5, normalized=True)
+    for reach in np.intersect1d(topology.tree.query(middle, "dwithin", EXACT), allowed):
+        ends = shapely.get_point(line, [0, -1])
+        low, high = np.sort(shapely.line_locate_point(topology.lines[reach], ends))
+        if (
+            abs(high - low - line.length) < EXACT
+            and shapely.dwithin(ends, topology.lines[reach], EXACT).all()
+        ):
+            return np.array([[reach, low, high]])
+    return None
 
 
 def to_source(feed: Feed, column: int, network: Network) -> Source:

@@ -1,10 +1,12 @@
-"""Centrelines that were drawn upstream."""
+"""Which way the water runs in each reach, and centrelines that were drawn upstream."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+import shapely
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
@@ -15,18 +17,41 @@ from gistools.reading.inputs import Layer
 
 FLAT = 1e-3  # m of fall along a whole line
 
+Sources = Sequence[tuple[shapely.Geometry, np.ndarray]]  # each with its discharges
 
-def flow_directions(topology: Topology, ends: Sequence[End], fed: np.ndarray) -> np.ndarray:
-    """For each reach, +1 or −1 as the boundaries drive water along or against it; 0 if they do not tell.
 
-    The network is solved as a circuit of resistors. `fed` is what sources add near each junction.
+@dataclass(frozen=True, eq=False)
+class RoughFlow:
+    """The flow as far as it is known before solving."""
+
+    forward: np.ndarray  # for each reach: whether it runs along the drawn direction
+    size: np.ndarray  # how large it is beside its neighbours
+    discharge: np.ndarray  # m³/s at most; NaN where levels alone drive it
+    level: np.ndarray  # for each junction: the highest level that a boundary holds there, or −inf
+
+
+def rough_flows(
+    topology: Topology,
+    ends: Sequence[End],
+    sources: Sources,
+    typical: Callable[[np.ndarray], float] = np.mean,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the flow that the boundaries drive along each reach, or 0, and whether that is in m³/s.
+
+    The network is solved as a circuit of resistors, for the `typical` value of each discharge.
+    Where levels alone drive the flow, only its sign and its size beside the
+    other reaches' mean anything.
     """
     count, (start, end) = len(topology.places), topology.junctions.T
-    gain, potential, fixed = fed.astype(float), np.zeros(count), np.zeros(count, bool)
+    gain, potential, fixed = np.zeros(count), np.zeros(count), np.zeros(count, bool)
+    if sources:
+        middles = [shape.interpolate(0.5, normalized=True) if shape.length else shape for shape, _ in sources]
+        halves = np.array([typical(values) / 2 for _, values in sources])
+        np.add.at(gain, topology.junctions[topology.tree.nearest(middles)], halves[:, None])
     levels = np.full(count, np.nan)
     for boundary in ends:
         if boundary.type == "discharge":
-            gain[boundary.junction] += boundary.values.mean()
+            gain[boundary.junction] += typical(boundary.values)
         elif not boundary.is_jet:
             fixed[boundary.junction] = True
             levels[boundary.junction] = boundary.values.mean() if boundary.type == "level" else np.nan
@@ -45,7 +70,22 @@ def flow_directions(topology: Topology, ends: Sequence[End], fed: np.ndarray) ->
     if not fixed.all():
         potential[~fixed] = spsolve(matrix[~fixed][:, ~fixed].tocsc(), (gain - matrix @ potential)[~fixed])
     flow = ease * (potential[start] - potential[end])
-    return np.sign(flow) * (np.abs(flow) > 1e-9 * np.abs(flow).max())
+    measured = np.bincount(topology.system, np.abs(gain))[topology.system[start]] > 0
+    return flow * (np.abs(flow) > 1e-9 * np.abs(flow).max()), measured
+
+
+def largest_flow(
+    topology: Topology, ends: Sequence[End], sources: Sources, falls: Mapping[int, float]
+) -> RoughFlow:
+    """Estimate the flow with every discharge at its peak. A reach with none takes its direction from its fall."""
+    flow, measured = rough_flows(topology, ends, sources, lambda values: values[np.abs(values).argmax()])
+    downhill = [(falls.get(reach.feature, 0.0) >= 0) != reach.flipped for reach in topology.reaches]
+    level = np.full(len(topology.places), -np.inf)
+    for end in (end for end in ends if end.type in ("level", "tide")):
+        level[end.junction] = end.values.max() + end.tides[:, 0].sum()
+    return RoughFlow(
+        np.where(flow == 0, downhill, flow > 0), np.abs(flow), np.where(measured, np.abs(flow), np.nan), level
+    )
 
 
 def orient(

@@ -18,6 +18,7 @@ from solvers.channel.sections.section import Section
 
 MOST_CELLS = 20_000_000
 STUB = 10.0  # m of channel between a boundary and a structure on the same end, at most
+SLIVER = 0.1  # share of the gap between two sections
 # With no spacing given: about this many cells, none longer or with more fall than this.
 USUAL_CELLS, LONGEST_CELL, GREATEST_FALL = 200, 200.0, 0.25
 
@@ -42,6 +43,9 @@ def _borrow(topology: Topology, cuts: list[list[Cut]]) -> list[list[Cut]]:
         members.setdefault(reach.feature, []).append(i)
     completed = []
     for i, reach in enumerate(topology.reaches):
+        if cuts[i] and cuts[i][0].chainage <= EXACT and cuts[i][-1].chainage >= reach.line.length - EXACT:
+            completed.append(cuts[i])
+            continue
         others = [
             replace(
                 cut, chainage=cut.chainage + topology.reaches[k].chainage - reach.chainage, row=-1, line=None
@@ -134,6 +138,15 @@ def _chainages(stops: np.ndarray, spacing: float, least: int) -> np.ndarray:
     return np.interp(np.arange(counts.sum() + 1), np.r_[0, counts.cumsum()], stops)
 
 
+def _without_slivers(stops: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Drop a stop that a joint between two lines all but falls on, as its short link would shorten the steps."""
+    gaps, keep = np.diff(stops), np.ones(len(stops), bool)
+    if len(stops) > 2:
+        keep[1] &= gaps[0] > SLIVER * (known[1] - known[0])
+        keep[-2] &= gaps[-1] > SLIVER * (known[-1] - known[-2])
+    return stops[keep]
+
+
 def lay_grid(
     topology: Topology,
     cuts: list[list[Cut]],
@@ -174,12 +187,14 @@ def lay_grid(
             usual, length / 4, max(GREATEST_FALL * length / (np.ptp(bed) + 1e-9), usual / 10)
         )
         stops = np.unique(np.clip(known, 0, length))
+        if all(cut.is_slice for cut in own):  # they are as close as the terrain asks for already
+            spacing, stops = grid.spacing or np.diff(known).max(), _without_slivers(stops, known)
         stub = min(STUB, 0.05 * np.ptp(stops), 0.4 * spacing)
         low, high = stops[0] + stub * (reach.start in guarded), stops[-1] - stub * (reach.end in guarded)
         for barrier in np.unique(np.clip(barred.get(i, []), low, high)):
             if np.abs(stops - barrier).min() > max(min(grid.snap, 0.2 * stub), EXACT):
                 stops = np.union1d(stops, barrier)
-        if grid.interpolate or own[0].source == "canal":
+        if grid.interpolate or own[0].source == "canal" or own[0].is_slice:
             for inflow in wanted.get(i, []):
                 if np.abs(stops - inflow).min() > 0.02 * spacing:
                     stops = np.sort(np.r_[stops, inflow])

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -89,9 +90,34 @@ def groups(count: int, pairs: np.ndarray) -> np.ndarray:
     return csgraph.connected_components(graph, directed=False)[1]
 
 
-def connect(layer: Layer, snap: float, problems: Problems) -> Topology:
-    """Join line ends that meet, and split a line where another ends on it."""
-    lines = shapely.force_2d(layer.frame.geometry.to_numpy())
+class Noded(NamedTuple):
+    """Lines as a network, and what had to be done to make them meet."""
+
+    topology: Topology
+    splits: list[
+        tuple[int, float, int, Point]
+    ]  # a line, how far along it, the line that joins there, and the place
+    moves: list[
+        tuple[int, float, Point]
+    ]  # an end (twice its line, plus one for the last), how far, and from where
+
+
+def connect(layer: Layer, snap: float, problems: Problems, quiet: bool = False) -> Topology:
+    """Join line ends that meet, and split a line where another ends on it; `quiet` leaves those splits untold."""
+    names = layer.columns["name"]
+    topology, splits, moves = node_lines(shapely.force_2d(layer.frame.geometry.to_numpy()), snap, names)
+    for line, along, other, place in () if quiet else splits:
+        message = f"Split {along:,.0f} m along it, where '{names[other]}' joins."
+        problems.note(message, **layer.place(line) | {"geometry": place})
+    for end, gap, place in moves:
+        message = f"Its {('start', 'end')[end % 2]} was moved {gap:.2g} m to join its neighbour."
+        problems.note(message, **layer.place(end // 2) | {"geometry": place})
+    _check_crossings(topology, layer, snap, problems)
+    return topology
+
+
+def node_lines(lines: np.ndarray, snap: float, names: np.ndarray | None = None) -> Noded:
+    """Make reaches of lines: ends within `snap` of each other, or of another line, meet at a junction."""
     length = shapely.length(lines)
     reach_of_snap = np.maximum(np.minimum(snap, SNAP_SHARE * length), EXACT)
     ends = shapely.get_coordinates(shapely.get_point(lines[:, None], [0, -1]).ravel())
@@ -99,7 +125,8 @@ def connect(layer: Layer, snap: float, problems: Problems) -> Topology:
     pairs = KDTree(ends).query_pairs(max(snap, EXACT), output_type="ndarray")
     gaps = np.hypot(*(ends[pairs[:, 0]] - ends[pairs[:, 1]]).T)
     junction = groups(len(ends), pairs[gaps <= reach_of_snap[pairs // 2].min(axis=1, initial=np.inf)])
-    places = ends[np.unique(junction, return_index=True)[1]]
+    first_end = np.unique(junction, return_index=True)[1]
+    places, splits = ends[first_end], []
 
     cuts: dict[int, list[tuple[float, int]]] = {}
     tree, points = shapely.STRtree(lines), shapely.points(places)
@@ -116,20 +143,12 @@ def connect(layer: Layer, snap: float, problems: Problems) -> Topology:
             continue
         places[j] = lines[line].interpolate(along).coords[0]
         cuts.setdefault(line, []).append((along, j))
-        problems.note(
-            f"Split {along:,.0f} m along it, where '{layer.frame['name'][np.argmax(junction == j) // 2]}' "
-            "joins.",
-            **layer.place(line) | {"geometry": Point(places[j])},
-        )
+        splits.append((int(line), along, int(first_end[j]) // 2, Point(places[j])))
     kept, renumbered = np.unique(merged, return_inverse=True)
     junction, places = renumbered[junction], places[kept]
 
-    moves = np.hypot(*(ends - places[junction]).T)
-    for end in np.flatnonzero(moves > EXACT).tolist():
-        problems.note(
-            f"Its {('start', 'end')[end % 2]} was moved {moves[end]:.2g} m to join its neighbour.",
-            **layer.place(end // 2) | {"geometry": Point(ends[end])},
-        )
+    gaps = np.hypot(*(ends - places[junction]).T)
+    moves = [(end, gaps[end], Point(ends[end])) for end in np.flatnonzero(gaps > EXACT).tolist()]
 
     reaches = []
     for i, line in enumerate(lines):
@@ -141,11 +160,9 @@ def connect(layer: Layer, snap: float, problems: Problems) -> Topology:
             vertices[[0, -1]] = places[[start, end]]
             parts.append((LineString(vertices), int(start), int(end)))
         chainages = np.cumsum([0.0] + [part[0].length for part in parts])
-        name = layer.frame["name"][i]
+        name = "" if names is None else names[i]
         reaches += [Reach(i, name, *part, chainages[k], chainages[-1]) for k, part in enumerate(parts)]
-    topology = Topology(tuple(reaches), places)
-    _check_crossings(topology, layer, snap, problems)
-    return topology
+    return Noded(Topology(tuple(reaches), places), splits, moves)
 
 
 def _check_crossings(topology: Topology, layer: Layer, snap: float, problems: Problems) -> None:

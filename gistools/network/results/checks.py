@@ -39,7 +39,9 @@ def _drawn(channels: Channels, surfaces: np.ndarray) -> dict[int, list[tuple[Cut
         drawn = [
             cut
             for cut in cuts
-            if cut.line and (cut.row >= 0 or (np.abs(confluences - cut.chainage) > cut.line.length / 2).all())
+            if cut.line
+            and not cut.is_slice
+            and (cut.row >= 0 or (np.abs(confluences - cut.chainage) > cut.line.length / 2).all())
         ]
         levels = [
             np.interp([cut.chainage for cut in drawn], network.chainage[points], one[points])

@@ -18,14 +18,15 @@ from gistools.network.build import Channels
 from gistools.network.geometry.locate import Place
 from gistools.network.results.probes import Probes
 from gistools.problems import Problems
-from gistools.writing.outputs import RasterOutput, VectorOutput
+from gistools.run.job import Product
+from gistools.writing.outputs import VectorOutput
 from gistools.writing.ugrid import mesh_writer
 from solvers.channel.network import Flow
+from solvers.channel.output import wet_sections
 
 NODE_QUANTITIES = ("depth", "level", "energy", "froude")
 EDGE_QUANTITIES = ("discharge", "velocity")
 STATION_QUANTITIES = ("level", "depth", "discharge", "velocity", "froude")
-MOST_PROFILE_RASTERS = 12  # with more flows, only their greatest depth is mapped as a raster
 
 
 class Recorder:
@@ -163,12 +164,23 @@ class Layers:
         frame = self._probed(Probes.midway(network), segment_lines(self.channels), names, peaks).drop(
             columns="reach"
         )
-        # Where a raster shows the depth, the lines are free to show something else.
+        if self.channels.valleys:
+            frame["area"] = self._held_areas(frame["area"].to_numpy())
+        # Where a raster shows the depth, the lines are free to show something else, and wait to be ticked.
         mapped = self.channels.inputs.terrain is not None
         shown = self._prefix + ("velocity" if mapped else "discharge" if peaks else "depth")
         styled = [*(("max_depth", "max_level", *peaks) if peaks else ()), *STATION_QUANTITIES]
         others = tuple(name for name in styled if name != shown)
-        return VectorOutput("reaches", "Reaches", frame, "flow", shown, others, shown_profile=self.shown)
+        return VectorOutput(
+            "reaches", "Reaches", frame, "flow", shown, others, not mapped, shown_profile=self.shown
+        )
+
+    def _held_areas(self, flowing: np.ndarray) -> np.ndarray:
+        """Give segments from the terrain the area that holds water, so that area times length is the map's volume."""
+        network, middles = self.channels.network, Probes.midway(self.channels.network)
+        held = np.column_stack([middles.between(wet_sections(network, flow.level)[2]) for flow in self.flows])
+        own = self.channels.from_terrain[network.reach[network.link_start]]
+        return np.where(np.repeat(own, len(self.flows)) & (flowing > 0), held.ravel(), flowing)
 
     def sections(self, generated: bool) -> VectorOutput:
         found = [
@@ -226,43 +238,18 @@ class Layers:
         layers = [self.stations(fits), self.reaches(peaks), self.sections(generated=False)]
         return layers + [generated] * (len(generated.frame) > 0)
 
-    def flood(self, problems: Problems) -> tuple[list[VectorOutput], list[RasterOutput]]:
+    def with_flood(self, product: Product, problems: Problems, peaks: np.ndarray | None = None) -> Product:
+        """Add the flood map, if there is a terrain. `peaks` is each link's largest discharge through time."""
         if self.channels.inputs.terrain is None:
-            return [], []
-        from gistools.network.results.flood_map import FloodMap  # slow to import, and only terrain needs it
+            return product
+        from gistools.network.maps.outputs import with_flood_map  # slow to import, and only terrain needs it
 
         surfaces = [flow.level for flow in self.flows] if self.highest is None else [self.highest]
-        mapper = FloodMap(self.channels, np.max(surfaces, axis=0), problems)
-        extents, rasters = [], []
-        deepest = highest = np.full_like(mapper.ground, np.nan)
-        for i, surface in enumerate(surfaces):
-            depth, level, extent = mapper.flood(surface)
-            deepest, highest = np.fmax(deepest, depth), np.fmax(highest, level)
-            extents.append(extent)
-            if 1 < len(surfaces) <= MOST_PROFILE_RASTERS:
-                title = f"Depth, {self.channels.profiles[i]}"
-                rasters.append(
-                    RasterOutput(f"depth_{i + 1}", title, "depth", depth, mapper.transform, visible=False)
-                )
-        columns = {"profile": self.channels.profiles} if self.channels.profiles else {}
-        frame = gpd.GeoDataFrame(
-            {**columns, "flooded_area": shapely.area(extents)}, geometry=extents, crs=self.channels.inputs.crs
-        )
-        extent_layer = VectorOutput(
-            "flood_extent",
-            "Flood extent",
-            frame,
-            "extent",
-            geometry_type="MultiPolygon",
-            shown_profile=self.shown,
-        )
-        return [extent_layer], [
-            RasterOutput("max_depth", "Greatest flood depth", "max_depth", deepest, mapper.transform),
-            RasterOutput(
-                "max_level", "Highest water level", "max_level", highest, mapper.transform, visible=False
-            ),
-            *rasters,
-        ]
+        discharges = [flow.discharge for flow in self.flows]
+        if peaks is not None:
+            start, discharges = self.channels.network.link_start, [np.zeros(len(surfaces[0]))]
+            discharges[0][start] = discharges[0][start + 1] = peaks
+        return with_flood_map(product, self.channels, surfaces, discharges, problems)
 
 
 def section_table(channels: Channels) -> pd.DataFrame:

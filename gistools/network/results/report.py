@@ -122,18 +122,18 @@ class _Teller:
         return f"It peaks {'around' if self._start else 'about'} {moment(time, self._start)}."
 
     def _deepest(self) -> Finding:
-        if (depth := self._sizes["depth"].max()) == 0:
+        if self._sizes["depth"].max() == 0:
             return Finding("Deepest water", "None", "The channels are dry.", alarming=True)
         finding = self._greatest("Deepest water", "depth")
-        for raster in self._product.rasters:
-            if raster.name == "max_depth" and (mapped := np.fmax.reduce(raster.values, None)) > 1.1 * depth:
-                hollows = f"Over hollows in the terrain, the map shows up to {amount(float(mapped), 'm')}."
-                return replace(finding, text=f"{finding.text} {hollows}")
-        return finding
+        if not (mapped := self._product.summary.get("map", {}).get("max_depth")):
+            return finding
+        return replace(finding, text=f"{finding.text} The map's deepest cell has {amount(mapped, 'm')}.")
 
     def _flooded(self) -> Iterator[Finding]:
         if self._extent is None:
             return
+        from gistools.network.maps.outputs import map_findings  # slow to import, and only terrain needs it
+
         areas = self._extent["flooded_area"].to_numpy()
         text = "Wherever the water reaches during the run" if self._product.period else "All the wet ground"
         if self._flows:
@@ -142,6 +142,7 @@ class _Teller:
         if self._flows and areas.argmin() != areas.argmax():
             text += f" With ‘{self._flows[areas.argmin()]}’ it is {area(areas.min())}."
         yield Finding("Land under water", area(areas.max()), text)
+        yield from map_findings(self._product)
 
     def _flowing(self) -> Iterator[Finding]:
         if self._sizes["discharge"].max() > STILL:

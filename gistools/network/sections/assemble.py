@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -36,6 +37,15 @@ class Cut:
     source: str = "canal"
     lengths: tuple[float, ...] = (np.nan,) * 3  # left, channel and right, to the next section
     losses: tuple[float, ...] = (np.nan,) * 2  # contraction and expansion
+
+    @property
+    def is_slice(self) -> bool:
+        """Whether it sums up a slice of the valley's cells, and is not the ground under one line."""
+        return self.section.table is not None
+
+
+def _is_canal(reach: Any) -> bool:
+    return not (np.isnan(reach.width) and np.isnan(reach.side_slope))
 
 
 class Survey(NamedTuple):
@@ -107,28 +117,42 @@ class Cutter:
                 falls[feature] = -np.polyfit(x[known], z[known], 1)[0] * line.length
         return falls
 
-    def cuts(self, topology: Topology) -> list[list[Cut]]:
-        """For each reach, its cuts in order. Beyond the first and the last, the grid extends them."""
+    def from_terrain(self, topology: Topology) -> list[int]:
+        """List the reaches that have neither sections nor a canal's shape, if there is a terrain to give one."""
+        return [
+            i
+            for i, reach in enumerate(topology.reaches)
+            if self.inputs.terrain is not None
+            and reach.feature not in self.surveys
+            and not _is_canal(self._features[reach.feature])
+        ]
+
+    def cuts(self, topology: Topology, generated: Mapping[int, list[Cut]]) -> list[list[Cut]]:
+        """Give each reach's cuts in order; `generated` has those of the reaches `from_terrain`.
+
+        Beyond the first and the last, the grid extends them.
+        """
         own = [self._surveyed(reach) for reach in topology.reaches]
         if self._turned:
             self.problems.note(
                 f"Drawn from right to left, and turned round: {listing(dict.fromkeys(self._turned))}.",
                 file=self.inputs.layers["sections"].file, layer="sections",
             )  # fmt: skip
-        return [self._complete(topology, i, cuts) for i, cuts in enumerate(own)]
+        return [
+            generated[i] if i in generated else self._complete(topology, i, cuts)
+            for i, cuts in enumerate(own)
+        ]
 
     def _complete(self, topology: Topology, index: int, cuts: list[Cut]) -> list[Cut]:
         reach = topology.reaches[index]
         given, place = self._features[reach.feature], self.layer.place(reach.feature)
-        is_canal = not (np.isnan(given.width) and np.isnan(given.side_slope))
+        is_canal = _is_canal(given)
         if cuts and is_canal and not reach.chainage:
             self.problems.note("It has sections, so its width and side_slope are not used.", **place)
         if reach.feature in self.surveys and cuts:
             return self._with_tails(topology, index, cuts)
         if is_canal and reach.feature not in self.surveys:
             return self._canal(reach)
-        if self.inputs.terrain is not None and reach.feature not in self.surveys:
-            return self._generated(topology, index)
         if reach.feature not in self.surveys and not any(
             p.layer in ("sections", "terrain") for p in self.problems.errors
         ):
@@ -285,7 +309,8 @@ class Cutter:
         given[["left_bank", "right_bank"]] = np.nan
         return given
 
-    def _generated(self, topology: Topology, index: int) -> list[Cut]:
+    def drawn_across(self, topology: Topology, index: int) -> list[Cut]:
+        """Draw thin sections across a reach, as lines for the user to edit."""
         assert self.inputs.terrain is not None
         reach, cell = topology.reaches[index], self.inputs.terrain.cell_size
         spacing = max(

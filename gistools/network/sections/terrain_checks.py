@@ -10,8 +10,9 @@ import shapely
 from gistools.network.geometry.topology import Reach, Topology
 from gistools.network.sections.assemble import Cut
 from gistools.network.sections.ground import along
-from gistools.problems import Problems
+from gistools.problems import Problems, listing
 from gistools.reading.inputs import Inputs
+from gistools.terrain.roughness import ROLES, check_land_cover
 
 BARRIER = 2.0  # m over the beds on both sides
 ASIDE = np.arange(-4, 5)  # cells: a centreline may miss the channel by this much
@@ -37,8 +38,30 @@ def check_terrain(inputs: Inputs, topology: Topology, cuts: list[list[Cut]], pro
             )  # fmt: skip
     for reach, own in zip(topology.reaches, cuts, strict=True):
         for first, second in pairwise(own):
-            if min(first.row, second.row) >= 0 and first.source == second.source == "terrain":
+            if not first.is_slice and first.source == second.source == "terrain":
                 _check_gap(inputs, reach, first, second, problems)
+
+
+def check_unused(
+    inputs: Inputs, topology: Topology, from_terrain: list[int], prepared: bool, problems: Problems
+) -> None:
+    """Name the rasters of roughness and the fields of a burnt channel where they have no effect."""
+    layer = inputs.layers["reaches"]
+    check_land_cover(inputs, problems)
+    shaped = np.isin(layer.frame.index, [topology.reaches[reach].feature for reach in from_terrain])
+    for role in (role for role in ROLES if role in inputs.rasters and not shaped.all()):
+        (problems.note if shaped.any() else problems.warning)(
+            f"It is not used for {listing(layer.frame['name'][~shaped])}: a reach with sections or a canal's shape "
+            "keeps its own friction.",
+            file=inputs.rasters[role].file, layer=role,
+        )  # fmt: skip
+    has_channel = (layer.frame[["channel_width", "channel_depth", "bankfull_discharge"]] > 0).any(axis=1)
+    if (idle := has_channel & ~(shaped & prepared)).any():
+        problems.warning(
+            f"No channel is burnt in for {listing(layer.frame['name'][idle])}.",
+            "That needs the table [prepare], and a reach that takes its shape from the terrain.",
+            file=layer.file, layer="reaches", field="channel_width",
+        )  # fmt: skip
 
 
 def _check_gap(inputs: Inputs, reach: Reach, first: Cut, second: Cut, problems: Problems) -> None:

@@ -15,7 +15,7 @@ from gistools.network.structures.locate import Sited
 from gistools.problems import Problems
 from gistools.reading.inputs import Layer
 from solvers.channel.network import Network
-from solvers.channel.sections.section import Section
+from solvers.channel.sections.section import Section, find_divisions
 from solvers.channel.structures.bridge import Bridge, rate_bridge
 from solvers.channel.structures.bridge_openings import Face, Opening
 
@@ -97,6 +97,8 @@ def rated(one: Sited, network: Network, layer: Layer, problems: Problems) -> Sit
 
 
 def _lifted(section: Section, rise: float) -> Section:
+    if section.table is not None:  # a bridge needs the ground itself, divided at its banks
+        section = replace(section, table=None, divisions=find_divisions(section.offset, section.elevation))
     blocks = tuple(block._replace(level=block.level + rise) for block in section.blocks)
     return replace(section, elevation=section.elevation + rise, blocks=blocks)
 

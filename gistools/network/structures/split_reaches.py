@@ -55,6 +55,11 @@ class Split:
         )
         self.topology = self._topology()
 
+    @property
+    def parents(self) -> np.ndarray:
+        """For each part, the reach that it was cut from."""
+        return self._parent
+
     def _point(self, place: Place) -> int:
         network = self._unsplit
         link, share = locate(network, place)

@@ -33,6 +33,16 @@ class Terrain:
         boxes = np.array([tile.bounds() for tile in tiles])
         self.bounds = (*boxes[:, :2].min(axis=0).tolist(), *boxes[:, 2:].max(axis=0).tolist())
 
+    @property
+    def square(self) -> bool:
+        """Whether its own cells are as long as they are wide."""
+        grid = self._tiles[0].transform
+        return math.isclose(abs(grid.a), abs(grid.e), rel_tol=1e-6)
+
+    def nearest(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Give the value of the cell at each point, with no interpolation, as classes need."""
+        return first_level(self._tiles, x, y)
+
     def scaled(self, factor: float) -> Terrain:
         tiles = [replace(tile, z_factor=tile.z_factor * factor) for tile in self._tiles]
         return Terrain(tiles, self.filled)

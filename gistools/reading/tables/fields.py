@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gistools.problems import suggest
-from gistools.reading.layer import RawLayer
+from gistools.reading.layer import EMPTY, RawLayer
 from gistools.reading.report import Report, count
 from gistools.reading.tables.cells import MISSING, each_distinct, objects, to_text
 from gistools.reading.tables.dates import Clock, join_days, read_times
@@ -17,7 +17,6 @@ from gistools.schema.settings import LayerSource
 
 _NO_DATA = (-9999.0, -99999.0, -9999.9, -9999.99)
 _NO_READING = (*_NO_DATA, -999.0, -999.9, -999.99)  # loggers write these too, but a survey may mean them
-_EMPTY = {"number": np.nan, "time": np.nan, "text": "", "choice": "", "varying": None}
 
 
 class FieldReader:
@@ -56,7 +55,7 @@ class FieldReader:
         size = len(self.raw.rows)
         if field.name not in self.match.fields or field.name in self.match.failed:
             self.filled[field.name] = np.full(size, field.name in self.match.failed)
-            return np.full(size, _EMPTY[field.type], float if field.type in ("number", "time") else object)
+            return np.full(size, EMPTY[field.type], float if field.type in ("number", "time") else object)
         cells = self.raw.columns[self.match.fields[field.name]]
         if field.type == "time" and self.match.date is not None:
             joined = join_days(self.raw.columns[self.match.date], cells)

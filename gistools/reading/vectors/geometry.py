@@ -73,7 +73,7 @@ def _repair(shape: Any, role: Role, snap: float, repairs: set[str]) -> list[Any]
         message = f"It is a {' and a '.join(types)}, but {role.name} are {'s or '.join(role.geometry)}s."
         raise Unreadable(message, "Redraw it, or check that this is the right layer.")
     if types == ["line"]:
-        return _lines(parts, snap, repairs)
+        return _lines(parts, snap, role.loose_parts, repairs)
     if not shapely.is_valid(parts).all():
         repairs.add(_MENDED)
         parts = _flatten(
@@ -87,7 +87,7 @@ def _repair(shape: Any, role: Role, snap: float, repairs: set[str]) -> list[Any]
     return parts
 
 
-def _lines(lines: list[Any], snap: float, repairs: set[str]) -> list[shapely.LineString]:
+def _lines(lines: list[Any], snap: float, loose: bool, repairs: set[str]) -> list[shapely.LineString]:
     has_z = bool(shapely.has_z(lines).any())
     drawn = [shapely.get_coordinates(line, include_z=has_z) for line in dict.fromkeys(lines)]
     parts = [part for part in map(without_repeats, drawn) if len(part) > 1]
@@ -96,7 +96,7 @@ def _lines(lines: list[Any], snap: float, repairs: set[str]) -> list[shapely.Lin
     if sum(map(len, parts)) < shapely.get_num_coordinates(lines).sum():
         repairs.add(_REPEATS)
     if len(parts) > 1:
-        if (gap := find_gap(parts, snap)) is not None:
+        if (gap := find_gap(parts, snap)) is not None and not loose:
             middle = gap.centroid
             message = (
                 f"Its parts have a gap of {round(gap.length, 3):g} m at ({middle.x:.1f}, {middle.y:.1f})."
@@ -104,6 +104,6 @@ def _lines(lines: list[Any], snap: float, repairs: set[str]) -> list[shapely.Lin
             cure = "Close the gap, make each part a feature, or raise [grid] snap."
             raise Unreadable(message, cure, geometry=gap)
         parts, closed, turned = join_parts(parts, snap)
-        repairs.add(_BRANCHED if len(parts) > 1 else _MERGED)
+        repairs.add(_EXPLODED if gap else _BRANCHED if len(parts) > 1 else _MERGED)
         repairs.update(repair for repair, made in ((_CLOSED, closed), (_TURNED, turned)) if made)
     return [shapely.LineString(part) for part in parts]

@@ -24,7 +24,7 @@ Period = tuple[datetime | None, float, float]  # start, duration (s), time betwe
 
 _TOP_DOWN = (
     "problems", "captions", "worst", "stations", "offtakes", "structures", "dischargers", "boundaries",
-    "gauged", "keyed", "cutoffs", "seeping", "levees", "flow", "classes", "banks", "sections", "arrows",
+    "gauged", "marked", "keyed", "cutoffs", "seeping", "levees", "flow", "classes", "banks", "sections", "arrows",
     "phreatic", "flow_lines", "contours", "outline", "uplift", "polluted", "basins", "extent",
 )  # fmt: skip
 

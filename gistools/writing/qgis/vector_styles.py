@@ -238,6 +238,20 @@ def _keyed(output: VectorOutput) -> list[Element]:
     return [renderer, symbols.labels('"label"', {"size": 9, "bold": True}, 9)]
 
 
+def _marked(output: VectorOutput) -> list[Element]:
+    """Draw places that need a look: points as diamonds, and thin strips of cells with an outline that shows."""
+    strips = shapely.get_dimensions(output.frame.geometry.array).max(initial=0) == 2
+    entries = [
+        Entry(
+            name.capitalize(),
+            symbols.fill(colour, 255, colour, 0.6) if strips else symbols.marker("diamond", colour, 2.8, INK),
+            value=name,
+        )
+        for name, colour in output.colours.items()
+    ]
+    return [_renderer(output, entries, column(output.quantity))]
+
+
 def _captions(output: VectorOutput) -> list[Element]:
     nothing = renderers.single(symbols.marker("circle", WHITE, 0))
     return [nothing, symbols.labels('"name"', {"size": 8}, 10, over=True)]
@@ -345,6 +359,7 @@ _STYLES: dict[str, Callable[[VectorOutput], list[Element]]] = {
     "dischargers": _dischargers,
     "levees": _levees,
     "keyed": _keyed,
+    "marked": _marked,
     "captions": _captions,
     **GROUND_STYLES,
     "gauged": _gauged,

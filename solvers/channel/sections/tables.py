@@ -45,6 +45,12 @@ def tabulate(sections: Sequence[Section]) -> tuple[Records, NDArray[np.int64]]:
     tables, known, count = [], dict[tuple[object, ...], int](), 0
     first = np.empty(len(sections), np.int64)
     for i, section in enumerate(sections):
+        if section.table is not None:
+            first[i] = known.setdefault((id(section.table),), count)
+            if first[i] == count:
+                tables.append(section.table)
+                count += len(section.table)
+            continue
         height = np.round(section.elevation - section.bed, 9)
         key = (section.offset.tobytes(), height.tobytes(), section.friction, section.divisions)
         whole_key: tuple[object, ...] = (
@@ -60,7 +66,8 @@ def tabulate(sections: Sequence[Section]) -> tuple[Records, NDArray[np.int64]]:
             tables.append(_table(section, height))
             count += len(tables[-1])
         first[i] = known[whole_key]
-    return np.concatenate(tables), first
+    # Joined as plain numbers, which is many times faster for thousands of tables.
+    return np.concatenate([table.view(np.float64) for table in tables]).view(ROW), first
 
 
 def _table(section: Section, height: Floats) -> Records:

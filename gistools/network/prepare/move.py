@@ -1,0 +1,165 @@
+"""Lines moved to the valley bottom, the largest river first, and joined up again."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from shapely import LineString, Point
+from shapely.ops import substring
+
+from gistools.network.prepare.clip import at_edge
+from gistools.network.prepare.graph import Graph, Link
+from gistools.network.valleys.rivers import River, string_rivers
+from gistools.terrain.catchment import smoothed
+from gistools.terrain.dem import Dem
+from solvers.terrain.thalweg import find_thalweg
+
+ON_LINE = 0.75  # cells: the cell that a line passes through is never further off than this
+CLOSEST_JOINTS = 1.5  # cells between two confluences; closer ones become one
+_AROUND = np.mgrid[-1:2, -1:2].reshape(2, -1).T
+
+
+class Moved(NamedTuple):
+    """How far the line of a link was moved."""
+
+    link: Link
+    farthest: float
+    place: Point
+
+
+class Mover:
+    """Moves the links of an oriented graph. `search` is the farthest that it looks, in metres."""
+
+    def __init__(self, graph: Graph, dem: Dem, search: float) -> None:
+        self._graph, self._dem, self._radius = graph, dem, max(search / dem.cell_size, 1.0)
+        self._taken = np.zeros(dem.ground.size, bool)
+        self._lines: list[
+            tuple[LineString, np.ndarray, list[float]]
+        ] = []  # each with its cells and its joints
+        self._on: dict[int, int] = {}  # the moved line that a junction now lies on
+        self._places: dict[int, np.ndarray] = {}  # and where
+        self._fixed = {
+            int(end)
+            for link, ends in zip(graph.links, graph.ends, strict=True)
+            for end in ends
+            if not link.movable
+        }
+        self.links = [link for link in graph.links if not link.movable]
+        self.moves: list[Moved] = []
+
+    def move_all(self) -> None:
+        """Fill `links` with the moved network, and `moves` with what is worth telling."""
+        graph = self._graph
+        upstream = graph.lengths.copy()
+        entering = at_edge(self._dem, graph.places)[graph.ends[:, 0]] & (
+            graph.topology.degree[graph.ends[:, 0]] == 1
+        )
+        upstream += entering * graph.lengths.sum()
+        for link in graph.downstream():
+            upstream[link] += upstream[graph.arriving[graph.ends[link, 0]]].sum()
+        movable = [i for i, link in enumerate(graph.links) if link.movable]
+        for river in string_rivers(graph.topology, movable, [True] * len(upstream), upstream):
+            placed = [
+                i for i, one in enumerate(river.junctions[1:-1], 1) if one in self._on or one in self._fixed
+            ]
+            for first, stop in pairwise([0, *placed, len(river.reaches)]):
+                self._move(River(graph.topology, river.reaches[first:stop], river.forward[first:stop]))
+
+    def _joint(self, junction: int, near: np.ndarray) -> np.ndarray:
+        """Give the place on a moved line, near a point, where another may join it."""
+        line, _, joints = self._lines[self._on[junction]]
+        gap = CLOSEST_JOINTS * self._dem.cell_size
+        chainage = line.project(Point(near))
+        at_own_end = np.hypot(*(shapely.get_coordinates(line)[[0, -1]] - near).T).min() < 1e-6
+        if not at_own_end:  # a loose end must stay one, for its boundary
+            chainage = float(
+                np.clip(chainage, min(gap, line.length / 2), max(line.length - gap, line.length / 2))
+            )
+        chainage = next((other for other in joints if abs(other - chainage) < gap), chainage)
+        joints.append(chainage)
+        return np.array(line.interpolate(chainage).coords[0])
+
+    def _pin(self, junction: int) -> np.ndarray | None:
+        """Give where a junction now is, or None if it may still move."""
+        if junction in self._fixed:
+            return self._graph.places[junction]
+        return self._places.get(junction)
+
+    def _move(self, river: River) -> None:
+        dem, (head, mouth) = self._dem, river.junctions[[0, -1]].tolist()
+        pins = [self._pin(head), self._pin(mouth)]
+        drawn = shapely.get_coordinates(river.line)
+        guide = LineString(np.vstack([one for one in (pins[0], drawn, pins[1]) if one is not None]))
+        pinned = (pins[0] is not None, pins[1] is not None)
+        # A tributary may use its river's cells, and ends where it first meets them. A side channel keeps apart.
+        joins = pinned == (False, True) and mouth not in self._fixed
+        parent = self._lines[self._on[mouth]][1] if joins else np.empty(0, int)
+        self._taken[parent] = False
+        cells = find_thalweg(dem.ground, dem.along(guide)[0], self._radius, pinned, self._taken, dem.slots)
+        self._taken[parent] = True
+        if joins:
+            meets = np.isin(dem.cells_at(dem.centres(cells)[:, None] + _AROUND), parent).any(axis=1)
+            cells = cells[: max(int(np.r_[meets, True].argmax()) + 1, min(len(cells), 3))]
+
+        centres = shapely.points(dem.coordinates(dem.centres(cells)))
+        nearest = _nearest_on(centres, drawn)
+        off = np.hypot(*(nearest - shapely.get_coordinates(centres)).T).round(4)
+        unmoved = off.max() <= ON_LINE * dem.cell_size and all(
+            pin is None or np.hypot(*(pin - tip)) < 1e-3
+            for pin, tip in zip(pins, drawn[[0, -1]], strict=True)
+        )
+        if unmoved:
+            points = drawn
+        elif len(cells) < 3:
+            points = shapely.get_coordinates(guide)
+        else:
+            points = shapely.get_coordinates(centres)
+            # Where the line is in the right cell already, it knows the place better than the cell's centre.
+            on_line = off <= ON_LINE * dem.cell_size
+            points[on_line] = nearest[on_line]
+            points[0] = points[0] if pins[0] is None else self._joint_or(head, pins[0], pins[0])
+            points[-1] = (
+                points[-1]
+                if pins[1] is None
+                else self._joint_or(mouth, pins[1], points[-1] if joins else pins[1])
+            )
+            points = smoothed(points)
+        line = LineString(points) if unmoved else LineString(points).simplify(0.05 * dem.cell_size)
+        self._keep(river, line, cells)
+        if not unmoved and off.max() > 2 * dem.cell_size:
+            farthest = centres[off.argmax()]
+            link = self._graph.links[river.reach_at(np.array([river.line.project(farthest)]))[0]]
+            self.moves.append(Moved(link, float(off.max()), farthest))
+
+    def _joint_or(self, junction: int, pin: np.ndarray, near: np.ndarray) -> np.ndarray:
+        return pin if junction in self._fixed else self._joint(junction, near)
+
+    def _keep(self, river: River, line: LineString, cells: np.ndarray) -> None:
+        """Note a moved river, and cut it again where its fields change."""
+        inner = shapely.line_locate_point(line, shapely.points(self._graph.places[river.junctions[1:-1]]))
+        stops = np.maximum.accumulate(np.r_[0, inner, line.length])
+        self._taken[cells] = True
+        self._lines.append((line, cells, []))
+        for junction, place in zip(
+            river.junctions.tolist(), shapely.line_interpolate_point(line, stops), strict=True
+        ):
+            if junction not in self._on:
+                self._on[junction], self._places[junction] = len(self._lines) - 1, np.array(place.coords[0])
+        links = [self._graph.links[i] for i in river.reaches]
+        for _, run in groupby(range(len(links)), lambda i: (links[i].group, links[i].rows[0])):
+            first, *_, last = 2 * list(run)
+            if stops[last + 1] - stops[first] > 1e-6:
+                rows = tuple(dict.fromkeys(row for link in links[first : last + 1] for row in link.rows))
+                part = substring(line, stops[first], stops[last + 1])
+                self.links.append(replace(links[first], line=part, rows=rows, drawn=1.0))
+
+
+def _nearest_on(points: np.ndarray, corners: np.ndarray) -> np.ndarray:
+    """Give the nearest place on a long line to each point, by an index of its segments."""
+    segments = shapely.linestrings(np.stack([corners[:-1], corners[1:]], axis=1))
+    nearest = segments[shapely.STRtree(segments).nearest(points)]
+    return shapely.get_coordinates(shapely.shortest_line(points, nearest))[1::2]

@@ -1,0 +1,162 @@
+"""The cells of every river's valley, found once for a network and kept between the runs of a study."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from gistools.network.geometry.topology import Topology
+from gistools.network.valleys.beds import Bed, Conditioner, find_bed, tell_of_obstacles
+from gistools.network.valleys.burning import burn_channels
+from gistools.network.valleys.profile import lay_points, slice_spacing
+from gistools.network.valleys.rivers import River, string_rivers
+from gistools.problems import Problem, Problems
+from gistools.reading.inputs import Inputs
+from gistools.schema.channel_settings import Grid, Prepare
+from gistools.terrain.dem import Dem, read_dem
+from solvers.compiled import Records
+from solvers.terrain.slices import side_rises
+from solvers.terrain.valley import BedProfile, find_valley
+
+UNKNOWN_FLOW = 256.0  # m³/s, to size the search where levels alone drive the flow
+OVER_STRUCTURE = 10.0  # m that a structure may raise the water over its crest or its bed
+NARROWEST, WIDEST = 300.0, 5000.0  # m to each side of a river that its valley is searched
+SECTION_SPREAD = (
+    4.0  # water is mapped up to this many times as far from the river as its drawn sections reach
+)
+
+
+class Expected(NamedTuple):
+    """What is known of the flood before solving. It bounds the search, and changes no level within the bounds."""
+
+    forward: tuple[bool, ...]  # for each reach: whether water runs along its drawn direction
+    rank: tuple[float, ...]  # which of two reaches at a junction is the larger
+    discharge: tuple[float, ...]  # the most that it may carry, rounded up to a power of two
+    level: tuple[float, ...]  # for each junction: a level that a boundary holds there, or −inf
+
+
+@dataclass(frozen=True, eq=False)
+class Valley:
+    """One river, with the cells that it can flood."""
+
+    bed: Bed
+    profile: BedProfile
+    cells: Records
+    rises: np.ndarray
+
+    @property
+    def river(self) -> River:
+        """Its reaches."""
+        return self.bed.river
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The conditioned terrain, and the valleys in it, largest first."""
+
+    dem: Dem
+    valleys: list[Valley]
+    hidden: dict[int, float]  # the true ground of cells that only the model sees lower
+    spacing: float
+    problems: list[Problem]
+
+
+def survey_valleys(
+    inputs: Inputs,
+    topology: Topology,
+    reaches: Sequence[int],
+    expected: Expected,
+    grid: Grid,
+    prepare: Prepare | None,
+) -> Survey:
+    """Read the terrain around a network, condition it, and find the valleys of some of its reaches."""
+    assert inputs.terrain is not None
+    problems, discharge = Problems(), np.array(expected.discharge)
+    widths = np.clip(150 * np.sqrt(discharge), max(NARROWEST, 20 * inputs.terrain.cell_size), WIDEST)
+    widths = np.full(len(widths), grid.section_width / 2) if grid.section_width else widths
+    dem = read_dem(
+        inputs.terrain, _bounds(inputs, topology, widths), "The valleys are modelled and mapped", problems
+    )
+    spacing = slice_spacing(grid, round(float(shapely.length(topology.lines).sum()), 2), dem.cell_size)
+
+    layer, beds = inputs.layers["reaches"], []
+    conditioner = Conditioner(dem, prepare, inputs.layers.get("structures"))
+    for river in string_rivers(topology, reaches, expected.forward, np.array(expected.rank)):
+        if bed := dem.ground.size and find_bed(dem, river, widths[river.reaches].max(), prepare is not None):
+            conditioner.condition(bed)
+            tell_of_obstacles(bed, layer, prepare is not None, problems)
+            beds.append(bed)
+    burnt = burn_channels(dem, beds, layer, problems) if prepare else None
+
+    ceilings, walls, valleys = _Ceilings(inputs, topology, expected, dem), np.zeros(dem.ground.size, bool), []
+    for bed in beds:
+        chainage, levels = lay_points(dem, bed, spacing)
+        own, ground = ~walls[bed.cells], dem.ground.ravel()
+        # The bed is straight between the points, so no cell of the thalweg may stand above it.
+        ground[bed.cells[own]] = np.minimum(ground[bed.cells], np.interp(bed.chainage, chainage, levels))[own]
+        datum = np.maximum.accumulate(levels[::-1])[::-1].copy()
+        profile = BedProfile(chainage, levels, datum, ceilings.along(bed.river, chainage, datum))
+        half_width = max(widths[bed.river.reaches].max() / dem.cell_size, 1.0)
+        cells = find_valley(
+            dem.ground, bed.cells, bed.line, profile, half_width=half_width, walls=walls, slots=dem.slots
+        )
+        walls[bed.cells] = True  # a tributary's water does not cross a larger river
+        smooth = cells
+        if burnt is not None:  # a burnt channel has vertical banks, not ones that slope into the next cell
+            smooth = cells.copy()
+            smooth["floor"] += burnt[cells["cell"]]
+        valleys.append(Valley(bed, profile, cells, side_rises(dem.ground, smooth, dem.slots)))
+    return Survey(dem, valleys, conditioner.hidden, spacing, list(problems))
+
+
+def _bounds(inputs: Inputs, topology: Topology, widths: np.ndarray) -> np.ndarray:
+    """Give the bounds of all that may be mapped, the surroundings of drawn sections and the basins included."""
+    boxes, margins = [shapely.bounds(topology.lines)], [np.full(len(widths), widths.max())]
+    for role, spread in (("sections", SECTION_SPREAD), ("basins", 0.0)):
+        if layer := inputs.layers.get(role):
+            boxes.append(layer.frame.bounds.to_numpy())
+            margins.append(spread * layer.frame.length.to_numpy())
+    wider = np.concatenate(boxes) + np.concatenate(margins)[:, None] * (-1, -1, 1, 1)
+    return np.r_[wider[:, :2].min(axis=0), wider[:, 2:].max(axis=0)].round(3)
+
+
+class _Ceilings:
+    """Levels that no flood is expected to pass. Each river's backs up its tributaries."""
+
+    def __init__(self, inputs: Inputs, topology: Topology, expected: Expected, dem: Dem) -> None:
+        self._dem = dem
+        # About twice the depth of a narrow gorge on a gentle slope.
+        self._depth = 3 + 3 * np.array(expected.discharge) ** 0.3
+        self._junction_depth = np.zeros(len(topology.places))
+        np.maximum.at(self._junction_depth, topology.junctions, self._depth[:, None])
+        held = np.array(expected.level)
+        lake = np.full(topology.system.max() + 1, np.inf)
+        np.minimum.at(lake, topology.system[held > -np.inf], held[held > -np.inf])
+        lake[np.isinf(lake)] = -np.inf
+        self._level = np.maximum(held, lake[topology.system]) + self._junction_depth
+        layer = inputs.layers.get("structures")
+        self._structures = shapely.STRtree([] if layer is None else layer.frame.geometry.to_numpy())
+        self._crests = np.empty(0) if layer is None else layer.frame[["crest", "deck"]].max(axis=1).to_numpy()
+
+    def along(self, river: River, chainage: np.ndarray, datum: np.ndarray) -> np.ndarray:
+        """Give the ceiling at a river's points."""
+        metres = chainage * self._dem.cell_size
+        depth = self._depth[river.reach_at(metres)]
+        ceiling = datum + depth
+        for i in self._structures.query(river.line, "dwithin", NARROWEST):
+            at = min(
+                int(np.searchsorted(metres, river.line.project(self._structures.geometries[i]))),
+                len(datum) - 1,
+            )
+            ceiling[at] = max(ceiling[at], np.fmax(self._crests[i], datum[at]) + depth[at] + OVER_STRUCTURE)
+        mouth = river.junctions[-1]
+        ceiling[-1] = max(ceiling[-1], self._level[mouth], datum[-1] + self._junction_depth[mouth])
+        ceiling = np.maximum.accumulate(ceiling[::-1])[::-1].copy()
+        self._level[river.junctions] = np.maximum(
+            self._level[river.junctions], np.interp(river.stops, metres, ceiling)
+        )
+        return ceiling

@@ -1,0 +1,121 @@
+"""The lowest way through the terrain that stays near a drawn line, by Dijkstra's method.
+
+A step costs its length times 1 + h/h₀ + the distance from the line, where h is the height over the lowest
+ground abreast. A step that skips part of the line counts as long as that part, so no meander is cut off.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from solvers.compiled import compiled, record
+from solvers.terrain.chainage import nearest_point
+from solvers.terrain.queue import Cells, Floats, Heights, doubled, neighbour, pop, push
+
+CLIMB = 0.75  # m above the line's own ground: the search does not cross a higher bank into another valley
+HEIGHT_SCALE = 0.25  # h₀, m: ground this much higher is as bad as twice the way
+STRAYING = 0.5  # added cost of a step off the line, and as much again at the search's limit
+TAKEN = 50.0  # added cost of a step through another river's cells
+
+_NEAR = record("offset height cost", "cell point previous", "edge")
+
+
+@compiled
+def _near_line(ground: Heights, points: Floats, radius: float, slots: Cells) -> np.ndarray:
+    """List the cells that the way may use, and number them in `slots`."""
+    heights, shape = ground.ravel(), ground.shape
+    near, count = np.empty(4 * len(points) + 16, _NEAR), 0
+    limit = np.full(len(points), -np.inf)
+    for i in range(len(points)):
+        row = min(max(round(points[i, 1]), 0), shape[0] - 1)
+        cell = row * shape[1] + min(max(round(points[i, 0]), 0), shape[1] - 1)
+        for k in range(max(i - 1, 0), min(i + 2, len(points))):
+            limit[k] = max(limit[k], np.inf if np.isnan(heights[cell]) else heights[cell] + CLIMB)
+        if slots[cell] < 0:
+            near[count].cell, near[count].point, slots[cell], count = cell, i, count, count + 1
+    at = 0
+    while at < count:
+        if count + 8 > len(near):
+            near = doubled(near)
+        here = near[at]
+        row, column = divmod(here.cell, shape[1])
+        here.point, _, here.offset = nearest_point(points, here.point, column, row)
+        here.height, here.cost, here.previous, here.edge = heights[here.cell], np.inf, -1, False
+        for side in range(8):
+            other = neighbour(shape, row, column, side)
+            if other < 0 or np.isnan(heights[other]):
+                here.edge = True
+            elif slots[other] < 0:
+                point, ahead, left = nearest_point(points, here.point, other % shape[1], other // shape[1])
+                if abs(ahead) < 0.75 + 0.5 * abs(left) * (0 < point < len(points) - 1) and (
+                    abs(left) <= radius and heights[other] <= limit[point]
+                ):
+                    near[count].cell, near[count].point, slots[other], count = other, point, count, count + 1
+        at += 1
+    return near[:count]
+
+
+@compiled
+def _step_costs(near: np.ndarray, count: int, radius: float, taken: np.ndarray) -> Floats:
+    """Give the cost of a unit step through each cell."""
+    floor, costs = np.full(count, np.inf), np.empty(len(near))
+    for one in near:
+        if one.height < floor[one.point]:
+            floor[one.point] = one.height
+    for i, one in enumerate(near):
+        rise = 0.0 if np.isnan(one.height) else one.height - floor[one.point]  # a hole is crossed as drawn
+        straying = STRAYING * (min(abs(one.offset), 1.0) + abs(one.offset) / radius)
+        costs[i] = 1 + rise / HEIGHT_SCALE + straying + TAKEN * taken[one.cell]
+    return costs
+
+
+@compiled
+def find_thalweg(
+    ground: Heights, points: Floats, radius: float, pinned: tuple[bool, bool], taken: np.ndarray, slots: Cells
+) -> Cells:
+    """Give the cells of the lowest way along a line, within `radius` cells of it.
+
+    An end that is not `pinned` may move across the valley, or along the terrain's edge. `taken` marks cells to
+    avoid. `slots` is working space, with −1 for every cell, and is left so.
+    """
+    near, last = _near_line(ground, points, radius, slots), len(points) - 1
+    costs, heap, size = _step_costs(near, len(points), radius, taken), np.empty(9 * len(near), np.int64), 0
+    tips = [
+        slots[
+            min(max(round(points[i, 1]), 0), ground.shape[0] - 1) * ground.shape[1]
+            + min(max(round(points[i, 0]), 0), ground.shape[1] - 1)
+        ]
+        for i in (0, last)
+    ]
+    by_edge = min(2 * radius, last / 4)
+    for i, one in enumerate(near):
+        if i == tips[0] or (not pinned[0] and (one.point == 0 or (one.edge and one.point < by_edge))):
+            one.cost = 3 * one.point + radius * (costs[i] - 1)
+            size = push(heap, size, one.cost, i)
+    done, best, least = np.zeros(len(near), np.bool_), tips[1], np.inf
+    while size:
+        i, size = pop(heap, size)
+        if done[i]:
+            continue
+        here, done[i] = near[i], True
+        left = last - here.point
+        ends = i == tips[1] or (not pinned[1] and (left == 0 or (here.edge and left < by_edge)))
+        if ends and here.cost + 3 * left + radius * (costs[i] - 1) < least:
+            best, least = i, here.cost + 3 * left + radius * (costs[i] - 1)
+        row, column = divmod(here.cell, ground.shape[1])
+        for side in range(8):
+            other = neighbour(ground.shape, row, column, side)
+            if other >= 0 and slots[other] >= 0 and not done[slots[other]]:
+                k = slots[other]
+                length = max(1.0 if side < 4 else np.sqrt(2.0), abs(near[k].point - here.point) - 1.0)
+                cost = here.cost + 0.5 * length * (costs[i] + costs[k])
+                if cost < near[k].cost - 1e-6:
+                    near[k].cost, near[k].previous = cost, i
+                    size = push(heap, size, cost, k)
+    way = [near[best].cell]
+    while near[best].previous >= 0:
+        best = near[best].previous
+        way.append(near[best].cell)
+    for one in near:
+        slots[one.cell] = -1
+    return np.array(way[::-1])

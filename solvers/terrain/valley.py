@@ -1,0 +1,263 @@
+"""The cells that a river can flood, each with its chainage and the water depth at which it wets.
+
+Heights count from the *datum*: the river's bed with its pools filled, at the cell's chainage. A flood of even
+depth is then a level surface, and the valley is flooded from the thalweg outward, lowest cell first. A cell's
+*sill* is the highest ground that the water must cross to reach it. With water at height d, the depth that
+flows over a cell is
+
+    f = min(d − floor, κ (d − opening))
+
+Where nothing lies between the cell and the channel, that is d − floor. Behind a sill, only what crosses the
+sill can flow, so the water there comes up to the river's level by degrees. Ground far below its sill opens
+late. Ground that falls away below the river's own bed never opens: water would run off over it.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.compiled import Record, Records, compiled, inlined, kernel
+from solvers.terrain.chainage import Centreline, chainage_at, nearest_point
+from solvers.terrain.queue import Cells, Floats, Heights, doubled, neighbour, pop, push
+
+CATCHING_UP = 3.0  # κ: how much faster than the river the water behind a sill rises
+SHALLOW_HOLLOW = 0.5  # m below its sill: a hollow up to this deep opens as soon as the sill is topped
+LATE_OPENING = 0.25  # a deeper one waits until the sill is under this share of its further depth
+RUNOFF = 1.0  # m below the river's bed: a hollow that drains to here is another valley
+IN_HOLLOW = 0.02  # m below its sill, at least
+STEEPEST_GRADIENT = 5.0  # of the chainage: across the neck of a meander, flow is critical long before this
+
+INSIDE, AT_LIMIT, AT_EDGE = 0, 1, 2  # what a cell borders on: the widest search, or the terrain's edge
+
+CELL = np.dtype(
+    [
+        ("cell", "i4"),
+        ("point", "i4"),  # the nearest of the centreline
+        ("chainage", "f4"),  # in cells
+        ("gradient", "f4"),  # of the chainage; above 1 where the valley is shorter than the river
+        ("offset", "f4"),  # cells to the left of the centreline
+        ("floor", "f4"),  # the ground, or the surface of the pit that it lies in
+        ("pit", "f4"),  # the depth of that pit: water that is stored, and does not flow
+        ("sill", "f4"),
+        ("opening", "f4"),
+        ("mouth", "f4"),  # the datum at the lowest place on the water's way to it
+        ("border", "i4"),
+    ]
+)
+
+
+class BedProfile(NamedTuple):
+    """Levels along a river, straight between its points."""
+
+    chainage: Floats  # in cells
+    bed: Floats
+    datum: Floats
+    ceiling: Floats  # no flood is expected above it
+
+
+@inlined
+def flowing_depth(one: Record, height: float) -> float:
+    """Give the depth that flows over a cell, for water at a height above the datum."""
+    return max(min(height - one.floor, CATCHING_UP * (height - one.opening)), 0.0)
+
+
+@inlined
+def link_at(chainages: Floats, chainage: float) -> tuple[int, float]:
+    """Give the gap between two points that a chainage lies in, and the share of the way along it."""
+    low, high = 0, len(chainages) - 1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if chainages[middle] <= chainage else (low, middle)
+    return low, min(max((chainage - chainages[low]) / max(chainages[high] - chainages[low], 1e-9), 0.0), 1.0)
+
+
+@inlined
+def between(values: Floats, link: int, share: float) -> float:
+    """Give the value a share of the way from one point to the next."""
+    return values[link] + share * (values[link + 1] - values[link])
+
+
+@kernel
+def _below_fall(profile: BedProfile, chainage: float, ground: float, distance: float) -> float:
+    """Move a cell that lies below its bed down to a point that is as low, if a fall or a rapid is that near."""
+    link, share = link_at(profile.chainage, chainage)
+    if ground < between(profile.bed, link, share) - 0.25:
+        farthest = chainage + 2 + 0.5 * distance
+        while link < len(profile.bed) - 1 and profile.chainage[link] < farthest:
+            if profile.bed[link + 1] <= ground:
+                share = (profile.bed[link] - ground) / (profile.bed[link] - profile.bed[link + 1])
+                moved = between(profile.chainage, link, share)
+                return moved if moved <= farthest else chainage
+            link += 1
+    return chainage
+
+
+@compiled
+def _spread(
+    ground: Heights,
+    thalweg: Cells,
+    line: Centreline,
+    profile: BedProfile,
+    half_width: float,
+    walls: np.ndarray,
+    slots: Cells,
+) -> Records:
+    """Flood the valley from the thalweg, and number its cells in `slots`. `floor` is the bare ground."""
+    heights, shape, start, end = ground.ravel(), ground.shape, profile.chainage[0], profile.chainage[-1]
+    cells, heap = np.empty(8 * len(thalweg) + 64, CELL), np.empty(8 * len(thalweg) + 64, np.int64)
+    count = size = seeded = 0
+    while size or seeded < len(thalweg):
+        if count + 4 > len(cells):
+            cells, heap = doubled(cells), doubled(heap)
+        seeding = seeded < len(thalweg)
+        if seeding:
+            ticket, seeded = 0, seeded + 1
+        else:
+            ticket, size = pop(heap, size)
+        source = cells[ticket]
+        for side in range(1 if seeding else 4):
+            if seeding:
+                cell = thalweg[seeded - 1]
+            else:
+                cell = neighbour(shape, source.cell // shape[1], source.cell % shape[1], side)
+            if cell < 0 or np.isnan(heights[cell]):
+                source.border = AT_EDGE
+                continue
+            if slots[cell] >= 0 or (walls[cell] and not seeding):
+                continue
+            row, column = divmod(cell, shape[1])
+            chainage, dx, dy = chainage_at(line, column, row)
+            if not seeding and not start - 0.5 < chainage < end + 0.5:
+                continue
+            guess = min(max(round(chainage / line.step), 0), len(line.points) - 1)
+            point, ahead, offset = nearest_point(line.points, guess if seeding else source.point, column, row)
+            distance = np.hypot(ahead, offset)
+            if distance > half_width and not seeding:
+                source.border = max(source.border, AT_LIMIT)
+                continue
+            chainage = _below_fall(profile, chainage, heights[cell], distance)
+            link, share = link_at(profile.chainage, chainage)
+            datum, one = between(profile.datum, link, share), cells[count]
+            one.cell, one.point, one.chainage, one.border = cell, point, chainage, INSIDE
+            one.gradient, one.offset = min(np.hypot(dx, dy), STEEPEST_GRADIENT), np.copysign(distance, offset)
+            one.floor, one.pit = heights[cell] - datum, 0.0
+            # Water that backs up a side valley keeps the level of the place where it came in.
+            one.mouth = datum if seeding else min(datum, source.mouth)
+            one.sill = max(heights[cell] - one.mouth, between(profile.bed, link, share) - datum)
+            one.sill = one.sill if seeding else max(one.sill, source.sill)
+            if one.sill < between(profile.ceiling, link, share) - datum or seeding:
+                size = push(heap, size, one.sill, count)
+            slots[cell], count = count, count + 1
+    return cells[:count].copy()
+
+
+@compiled
+def _fill_pits(ground: Heights, cells: Records, seeds: int, slots: Cells) -> None:
+    """Raise the floor of each closed pit to its rim. Water leaves by the thalweg, or out of the valley."""
+    heights, shape = ground.ravel(), ground.shape
+    heap, size, reached = np.empty(len(cells), np.int64), 0, np.zeros(len(cells), np.bool_)
+    for i, one in enumerate(cells):
+        reached[i] = i < seeds
+        for side in range(4):
+            other = neighbour(shape, one.cell // shape[1], one.cell % shape[1], side)
+            reached[i] |= other < 0 or (slots[other] < 0 and not heights[other] > heights[one.cell])
+        if reached[i]:
+            size = push(heap, size, heights[one.cell], i)
+    while size:
+        i, size = pop(heap, size)
+        level = heights[cells[i].cell] + cells[i].pit
+        row, column = divmod(cells[i].cell, shape[1])
+        for side in range(8):
+            other = neighbour(shape, row, column, side)
+            if other >= 0 and slots[other] >= 0 and not reached[slots[other]]:
+                one, reached[slots[other]] = cells[slots[other]], True
+                one.pit = max(level - heights[other], 0.0)
+                one.floor += one.pit
+                size = push(heap, size, heights[other] + one.pit, slots[other])
+
+
+@compiled
+def grow(
+    shape: tuple[int, int], cells: Records, slots: Cells, marked: np.ndarray, passable: np.ndarray
+) -> None:
+    """Mark, in place, every passable cell that shares a side with a marked one, and so on."""
+    waiting = list(np.flatnonzero(marked))
+    while waiting:
+        row, column = divmod(cells[waiting.pop()].cell, shape[1])
+        for side in range(4):
+            other = neighbour(shape, row, column, side)
+            if other >= 0 and slots[other] >= 0 and passable[slots[other]] and not marked[slots[other]]:
+                marked[slots[other]] = True
+                waiting.append(np.int64(slots[other]))
+
+
+def find_valley(
+    ground: Heights,
+    thalweg: Cells,
+    line: Centreline,
+    profile: BedProfile,
+    *,
+    half_width: float,
+    walls: np.ndarray,
+    slots: Cells,
+) -> Records:
+    """List the cells of a river's valley, with those of the thalweg first.
+
+    The search ends `half_width` cells from the line, at the profile's ceiling, and at the cells marked as
+    `walls`. `slots` is working space, with −1 for every cell, and is left so.
+    """
+    cells = _spread(ground, thalweg, line, profile, half_width, walls, slots)
+    _fill_pits(ground, cells, len(thalweg), slots)
+    bed = np.interp(cells["chainage"], profile.chainage, profile.bed - profile.datum)
+    in_thalweg = np.arange(len(cells)) < len(thalweg)
+    drop = cells["sill"] - cells["floor"]
+    runoff = (cells["floor"] < bed - RUNOFF) & ~in_thalweg
+    grow(ground.shape, cells, slots, runoff, (drop > IN_HOLLOW) & ~in_thalweg)
+    joined = in_thalweg.copy()
+    grow(ground.shape, cells, slots, joined, ~runoff)
+    late = LATE_OPENING * np.maximum(drop - SHALLOW_HOLLOW, 0)
+    cells["opening"] = np.where(joined, cells["sill"] + late, np.inf)
+    slots[cells["cell"]] = -1
+    return cells
+
+
+@compiled
+def flood_valley(
+    shape: tuple[int, int], cells: Records, seeds: int, levels: Floats, datums: Floats, slots: Cells
+) -> tuple[Heights, Heights]:
+    """Give each cell's depth, and the depth over the sill of each dry cell that the water would spill into.
+
+    `levels` and `datums` are the river's, at each cell's chainage. Water reaches a cell only through wet cells
+    that share a side, and never stands higher than the water that feeds it.
+    """
+    depths, spills = np.zeros(len(cells), np.float32), np.zeros(len(cells), np.float32)
+    heap, size, reached = np.empty(len(cells), np.int64), 0, np.full(len(cells), np.nan)
+    feeding = np.zeros(len(cells), np.float32)  # the depth of the water that has reached each cell
+    for i, one in enumerate(cells):
+        slots[one.cell] = i
+        if i < seeds:
+            reached[i], size = levels[i], push(heap, size, -levels[i], i)
+    while size:
+        i, size = pop(heap, size)
+        one = cells[i]
+        flowing = flowing_depth(one, reached[i] - datums[i])
+        if flowing <= 1e-5:  # the round-off of a float32
+            spills[i] = max(min(reached[i] - datums[i] - max(one.sill, one.floor), feeding[i]), 0.0)
+            continue
+        depths[i] = flowing + one.pit
+        row, column = divmod(one.cell, shape[1])
+        for side in range(4):
+            other = neighbour(shape, row, column, side)
+            if other >= 0 and slots[other] >= 0 and np.isnan(reached[slots[other]]):
+                k = slots[other]
+                feeding[k] = flowing
+                # Across one cell, a falling river's surface may be a little higher than at its neighbour.
+                reached[k] = min(
+                    levels[k], reached[i] + (reached[i] == levels[i]) * abs(datums[k] - datums[i])
+                )
+                size = push(heap, size, -reached[k], k)
+    for one in cells:
+        slots[one.cell] = -1
+    return depths, spills
