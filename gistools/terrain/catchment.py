@@ -39,6 +39,11 @@ class Catchment:
         marked[stops if stops is not None else []] = True
         return accumulate(self.drainage, np.ones(self.dem.ground.size, np.float32), marked)
 
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """The cells that drain through each cell."""
+        return self.gathered()
+
     def cells_down(self, cell: int, most: int) -> np.ndarray:
         """List the cells from one downhill."""
         return way_down(self.drainage.receiver, cell, self._nowhere, most)
@@ -53,7 +58,7 @@ class Catchment:
     @cached_property
     def steepness(self) -> float:
         """The k of Flint's law, as the median over the terrain's own streams; NaN if it has none."""
-        counts = self.gathered()
+        counts = self.counts
         streams = np.flatnonzero(counts >= SMALLEST_STREAM)
         streams = streams[:: len(streams) // MOST_SAMPLES + 1].astype(np.int32)
         slopes = (

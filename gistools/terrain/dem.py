@@ -39,6 +39,11 @@ class Dem:
         return np.full(self.ground.size, -1, np.int32)
 
     @cached_property
+    def blank(self) -> np.ndarray:
+        """A zero for every cell, for a kernel that is to avoid none."""
+        return np.zeros(self.ground.size, np.int8)
+
+    @cached_property
     def outside(self) -> np.ndarray:
         """Which cells lie beyond the terrain. A hole with ground all around it does not."""
         missing = np.isnan(self.ground)

@@ -3,7 +3,7 @@
 The nearest point of a winding line jumps from bend to bend, which would give the whole floodplain to the
 outsides of the bends. So a place takes a mean of all the line's chainages s_k, weighted after Shepard (1968):
 
-    s = Σ w_k s_k / Σ w_k,    w_k = 1 / (d_k² + ε²)²
+    s = Σ w_k s_k / Σ w_k,    w_k = 1 / (d_k² + ε²)^(3/2)
 
 with d_k the distance to point k. Lines of equal s leave the channel square to it, turn square to the valley,
 and never cross: they are the sections that an engineer would draw. Beside a straight river, s is exact.
@@ -69,8 +69,8 @@ def chainage_at(line: Centreline, column: float, row: float) -> tuple[float, flo
             i += 1
             continue
         inverse = 1 / squared
-        weight = groups[i, 3] * inverse * inverse
-        rate, chainage = -4 * weight * inverse, groups[i, 2]
+        weight = groups[i, 3] * inverse * np.sqrt(inverse)
+        rate, chainage = -3 * weight * inverse, groups[i, 2]
         total, moment = total + weight, moment + weight * chainage
         total_x, moment_x = total_x + rate * dx, moment_x + rate * dx * chainage
         total_y, moment_y = total_y + rate * dy, moment_y + rate * dy * chainage

@@ -3,7 +3,7 @@
 A cell is shared between the two points on either side of it, in proportion to its nearness. With a its
 share of plan area, Δs the point's length of river, and h the depth over it:
 
-    A = Σ a h / Δs        K = φ Σ a c h^(1+p) |∇s|^(3/2) / Δs
+    storage = Σ a h / Δs        A = Σ a h |∇s| / Δs        K = φ Σ a c h^(1+p) |∇s|^(3/2) / Δs
 
 c and p are the coefficient and exponent of the friction law, 1/n and 2/3 for Manning's. The surface falls by
 |∇s| times the river's slope, so a floodplain that cuts across the bends carries more.
@@ -197,10 +197,10 @@ def tabulate_slices(
         depths = _row_depths(wetting, widths, profile.ceiling[point] - profile.bed[point])
         rows, sums = np.zeros(len(depths), SLICE_ROW), np.zeros((len(depths), 5))
         for i, share, starts in zip(members, widths, wetting):  # noqa: B905 (numba has no strict)
-            one, width = cells[i], share * cell_size
+            one, width = cells[i], share * cell_size * cells[i].gradient
             if one.border == AT_EDGE:
                 edges[point] = min(edges[point], starts)
-            ease = roughness.coefficient[i] * one.gradient * np.sqrt(one.gradient)
+            ease = roughness.coefficient[i] * np.sqrt(one.gradient)
             lowest = 0.5 * (min(rises[i, 0], rises[i, 1], 0.0) + min(rises[i, 2], rises[i, 3], 0.0))
             for k in range(np.searchsorted(depths, starts + lowest, "right"), len(depths)):
                 # A cell below the point's bed counts from that bed: the rest is a pit.

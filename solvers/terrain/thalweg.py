@@ -1,10 +1,12 @@
 """The lowest way through the terrain that stays near a drawn line, by Dijkstra's method.
 
-A step costs its length times 1 + h/h₀ + the distance from the line, where h is the height over the lowest
-ground abreast. A step that skips part of the line counts as long as that part, so no meander is cut off.
+A step costs its length times 1 + h/h₀ + the distance from the line, where h is the height over the valley
+bottom abreast: the stream that the line has run beside so far, or else the lowest ground. A step that skips part of the line counts as long as that part, so no meander is cut off.
 """
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +18,21 @@ CLIMB = 0.75  # m above the line's own ground: the search does not cross a highe
 HEIGHT_SCALE = 0.25  # h₀, m: ground this much higher is as bad as twice the way
 STRAYING = 0.5  # added cost of a step off the line, and as much again at the search's limit
 TAKEN = 50.0  # added cost of a step through another river's cells
+
+SAME_STREAM = 0.3  # share of its drainage area that a stream keeps from one point to the next, at least
+LEAN = 0.01  # m per m: of two valley bottoms, a further one must be lower by this much
+
+FREE, JOINED, AVOID = 0, 1, 2  # cells of no river, of the one that this is a tributary of, and of any other
+
+
+class Guide(NamedTuple):
+    """What the way is judged by, apart from the ground."""
+
+    radius: float  # cells from the line that it may go
+    lean: float  # LEAN times the size of a cell
+    gathered: Heights  # the cells that drain through each cell; empty if not known
+    taken: np.ndarray  # FREE, JOINED or AVOID for each cell
+
 
 _NEAR = record("offset height cost", "cell point previous", "edge")
 
@@ -56,30 +73,53 @@ def _near_line(ground: Heights, points: Floats, radius: float, slots: Cells) -> 
 
 
 @compiled
-def _step_costs(near: np.ndarray, count: int, radius: float, taken: np.ndarray) -> Floats:
+def _valley_bottoms(near: np.ndarray, count: int, guide: Guide) -> Floats:
+    """Give the level of the valley bottom abreast of each point of the line."""
+    order, bottoms = np.argsort(near["point"], kind="mergesort"), np.full(count, np.nan)
+    first, followed = 0, 0.0  # the area of the stream that the line has run beside so far
+    while first < len(order):
+        point, stop, least, best = near[order[first]].point, first, np.inf, -1
+        while stop < len(order) and near[order[stop]].point == point:
+            one = near[order[stop]]
+            dry = len(guide.gathered) > 0 and guide.gathered[one.cell] < SAME_STREAM * followed
+            score = one.height + guide.lean * abs(one.offset) + 1e4 * dry + 1e5 * guide.taken[one.cell]
+            if score < least:
+                least, best = score, order[stop]
+            stop += 1
+        if best >= 0:
+            bottoms[point] = near[best].height
+            if len(guide.gathered) and not guide.taken[near[best].cell]:
+                followed = max(followed, guide.gathered[near[best].cell])
+        first = stop
+    return bottoms
+
+
+@compiled
+def _step_costs(near: np.ndarray, count: int, guide: Guide) -> Floats:
     """Give the cost of a unit step through each cell."""
-    floor, costs = np.full(count, np.inf), np.empty(len(near))
-    for one in near:
-        if one.height < floor[one.point]:
-            floor[one.point] = one.height
+    bottoms, costs = _valley_bottoms(near, count, guide), np.empty(len(near))
     for i, one in enumerate(near):
-        rise = 0.0 if np.isnan(one.height) else one.height - floor[one.point]  # a hole is crossed as drawn
-        straying = STRAYING * (min(abs(one.offset), 1.0) + abs(one.offset) / radius)
-        costs[i] = 1 + rise / HEIGHT_SCALE + straying + TAKEN * taken[one.cell]
+        # Lower ground is no gain: it is the flank of a fan, or another river. A hole is crossed as drawn.
+        rise = 0.0 if np.isnan(one.height) else one.height - bottoms[one.point]
+        straying = STRAYING * (min(abs(one.offset), 1.0) + abs(one.offset) / guide.radius)
+        costs[i] = (
+            1 + max(rise, -0.25 * rise) / HEIGHT_SCALE + straying + TAKEN * (guide.taken[one.cell] == AVOID)
+        )
     return costs
 
 
 @compiled
 def find_thalweg(
-    ground: Heights, points: Floats, radius: float, pinned: tuple[bool, bool], taken: np.ndarray, slots: Cells
+    ground: Heights, points: Floats, pinned: tuple[bool, bool], guide: Guide, slots: Cells
 ) -> Cells:
-    """Give the cells of the lowest way along a line, within `radius` cells of it.
+    """Give the cells of the lowest way along a line, near it.
 
-    An end that is not `pinned` may move across the valley, or along the terrain's edge. `taken` marks cells to
-    avoid. `slots` is working space, with −1 for every cell, and is left so.
+    An end that is not `pinned` may move across the valley, or along the terrain's edge.
+    `slots` is working space, with −1 for every cell, and is left so.
     """
+    radius = guide.radius
     near, last = _near_line(ground, points, radius, slots), len(points) - 1
-    costs, heap, size = _step_costs(near, len(points), radius, taken), np.empty(9 * len(near), np.int64), 0
+    costs, heap, size = _step_costs(near, len(points), guide), np.empty(9 * len(near), np.int64), 0
     tips = [
         slots[
             min(max(round(points[i, 1]), 0), ground.shape[0] - 1) * ground.shape[1]

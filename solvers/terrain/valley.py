@@ -27,7 +27,7 @@ SHALLOW_HOLLOW = 0.5  # m below its sill: a hollow up to this deep opens as soon
 LATE_OPENING = 0.25  # a deeper one waits until the sill is under this share of its further depth
 RUNOFF = 1.0  # m below the river's bed: a hollow that drains to here is another valley
 IN_HOLLOW = 0.02  # m below its sill, at least
-STEEPEST_GRADIENT = 5.0  # of the chainage: across the neck of a meander, flow is critical long before this
+STEEPEST_GRADIENT = 20.0  # of the chainage: across the neck of a meander, flow is critical long before this
 
 INSIDE, AT_LIMIT, AT_EDGE = 0, 1, 2  # what a cell borders on: the widest search, or the terrain's edge
 
@@ -40,7 +40,8 @@ CELL = np.dtype(
         ("offset", "f4"),  # cells to the left of the centreline
         ("floor", "f4"),  # the ground, or the surface of the pit that it lies in
         ("pit", "f4"),  # the depth of that pit: water that is stored, and does not flow
-        ("sill", "f4"),
+        ("rim", "f4"),  # the highest floor on the water's way to it
+        ("sill", "f4"),  # the same, but for water that has had to back up
         ("opening", "f4"),
         ("mouth", "f4"),  # the datum at the lowest place on the water's way to it
         ("border", "i4"),
@@ -147,6 +148,7 @@ def _spread(
             one.mouth = datum if seeding else min(datum, source.mouth)
             one.sill = max(heights[cell] - one.mouth, between(profile.bed, link, share) - datum)
             one.sill = one.sill if seeding else max(one.sill, source.sill)
+            one.rim = one.floor if seeding else max(one.floor, source.rim)
             if one.sill < between(profile.ceiling, link, share) - datum or seeding:
                 size = push(heap, size, one.sill, count)
             slots[cell], count = count, count + 1
@@ -212,7 +214,7 @@ def find_valley(
     _fill_pits(ground, cells, len(thalweg), slots)
     bed = np.interp(cells["chainage"], profile.chainage, profile.bed - profile.datum)
     in_thalweg = np.arange(len(cells)) < len(thalweg)
-    drop = cells["sill"] - cells["floor"]
+    drop = cells["rim"] - cells["floor"]
     runoff = (cells["floor"] < bed - RUNOFF) & ~in_thalweg
     grow(ground.shape, cells, slots, runoff, (drop > IN_HOLLOW) & ~in_thalweg)
     joined = in_thalweg.copy()

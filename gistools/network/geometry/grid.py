@@ -18,6 +18,7 @@ from solvers.channel.sections.section import Section
 
 MOST_CELLS = 20_000_000
 STUB = 10.0  # m of channel between a boundary and a structure on the same end, at most
+NATURAL_LOSSES = (0.1, 0.3)  # of contraction and expansion in a natural valley, as the HEC-RAS manual advises
 SLIVER = 0.1  # share of the gap between two sections
 # With no spacing given: about this many cells, none longer or with more fall than this.
 USUAL_CELLS, LONGEST_CELL, GREATEST_FALL = 200, 200.0, 0.25
@@ -171,6 +172,7 @@ def lay_grid(
     for place in barriers:
         barred.setdefault(place.reach, []).append(place.chainage)
     sections: list[Section] = []
+    losses = layer.frame[["contraction", "expansion"]].to_numpy()
     chainages, beds, between, weights, ways, open_ends = [], [], [], [], [], []
     cuts = _borrow(topology, cuts)
     neighbours = _neighbours(topology, cuts)
@@ -206,7 +208,8 @@ def lay_grid(
         beds.append(np.interp(chainage, known, bed))
         between.append(len(sections) + np.column_stack([before, before + 1]))
         weights.append(np.clip((chainage - known[before]) / np.diff(known)[before], 0, 1))
-        gaps = _ways(own, layer.frame[["contraction", "expansion"]].to_numpy()[reach.feature])
+        usual_losses = NATURAL_LOSSES if own[0].is_slice else (0.0, 0.0)
+        gaps = _ways(own, np.where(np.isnan(losses[reach.feature]), usual_losses, losses[reach.feature]))
         ways.append(gaps[before[:-1]])
         sections += _stretched(own, gaps)
     way = np.concatenate(ways)
@@ -233,7 +236,7 @@ def _ways(cuts: list[Cut], losses: np.ndarray) -> np.ndarray:
     own = np.array([cut.losses for cut in cuts[:-1]])
     return np.c_[
         np.where(np.isnan(lengths), lengths[:, [1]], lengths),
-        np.where(np.isnan(own), np.nan_to_num(losses), own),
+        np.where(np.isnan(own), losses, own),
     ]
 
 

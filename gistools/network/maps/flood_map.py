@@ -14,6 +14,8 @@ from gistools.network.maps.sheet import Overflow, Sheet
 from gistools.network.maps.valley_surface import ValleySurface
 from gistools.problems import Problems
 from gistools.terrain.dem import read_dem
+from solvers.channel.output import wet_sections
+from solvers.compiled import GRAVITY
 
 
 class Flooded(NamedTuple):
@@ -49,11 +51,14 @@ class FloodMap:
         hidden = valleys.survey.hidden if valleys else {}
         self._hidden, self._hidden_ground = np.array(list(hidden), int), np.array(list(hidden.values()))
 
-    def flood(self, levels: np.ndarray) -> Flooded:
-        """Map a level for each computational point. Where two rivers wet a cell, the higher one counts."""
+    def flood(self, levels: np.ndarray, discharge: np.ndarray) -> Flooded:
+        """Map a level and a discharge for each computational point. Where two rivers wet a cell, the higher one counts."""
         ground = self.dem.ground.ravel()
         depth, point = np.zeros(ground.size, np.float32), np.empty(ground.size, np.int32)
-        sheets, overflows = zip(*(surface.flood(levels) for surface in self._surfaces), strict=True)
+        area = wet_sections(self._channels.network, levels)[0]
+        heads = np.divide(discharge, area, out=np.zeros(len(area)), where=area > 0) ** 2 / (2 * GRAVITY)
+        heads = np.minimum(heads, levels - self._channels.network.bed)  # a jet does not raise the water beside it far
+        sheets, overflows = zip(*(surface.flood(levels, heads) for surface in self._surfaces), strict=True)
         for sheet in reversed(sheets):
             depth[sheet.cells], point[sheet.cells] = np.maximum(depth[sheet.cells], sheet.depth), sheet.points
         overflow = Overflow(*map(np.concatenate, zip(*overflows, strict=True)))

@@ -40,7 +40,7 @@ def with_flood_map(
     deepest, rasters, extents = np.full_like(mapper.dem.ground, np.nan), [], []
     comparisons, spills = list[Comparison](), list[list[Spill]]()
     for i, (surface, discharge) in enumerate(zip(surfaces, discharges, strict=True)):
-        flooded = mapper.flood(surface)
+        flooded = mapper.flood(surface, discharge)
         np.fmax(deepest, flooded.depth, out=deepest)
         extents.append(mapper.extent(flooded))
         comparisons.append(Comparison(channels, surface, flooded.wet, mapper.dem))

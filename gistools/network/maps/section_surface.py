@@ -168,8 +168,8 @@ class SectionSurface:
     def _centres(self, cells: np.ndarray) -> np.ndarray:
         return self._dem.coordinates(self._dem.centres(cells))
 
-    def flood(self, levels: np.ndarray) -> tuple[Sheet, Overflow]:
-        """Map a level for each computational point of the network."""
+    def flood(self, levels: np.ndarray, heads: np.ndarray) -> tuple[Sheet, Overflow]:
+        """Map a level for each computational point. It holds right across a section, whatever the velocity head."""
         ground, level = self._dem.ground, self._probes.level(levels)
         values = np.column_stack([level, level > self._probes.bed + 1e-9, self._probes.bed])[self._owner]
         surface_at = LinearNDInterpolator(self._triangles, values)

@@ -18,7 +18,9 @@ from gistools.terrain.catchment import Catchment, usual_slope
 
 LEAST_HEAD = 0.01  # share of a headwater's area that is there from its start, so that no source is dry
 MOST_BEYOND = 20.0  # times a river's area within the terrain that its slope may be taken to show beyond it
-LEAST_BEYOND = 0.5  # and the least that counts, for a line that only starts near the edge
+# A river that enters as flat as if it drained this share of its area within is a large one passing through. Its
+# slope says little of how large, and too little flow in the main river is the worse mistake.
+LEAST_BEYOND, THROUGH_RIVER = 0.5, 10.0
 HACK = 1.4, 0.6  # Hack's (1957) law: length in km = 1.4 · (area in km²)^0.6
 
 
@@ -86,8 +88,10 @@ def _inlets(
         if returning >= 0:
             inlets.append(Inlet(link, 0.0, "", returning))
         elif length > 2 * dem.cell_size or by_slope > LEAST_BEYOND * own:
-            basis = "its slope" if by_slope >= by_length else "the length of its lines there"
-            inlets.append(Inlet(link, max(by_slope, by_length), basis))
+            guesses = [(by_slope, "from its slope"), (by_length, "from the length of its lines there")]
+            if by_slope > LEAST_BEYOND * own:
+                guesses.append((THROUGH_RIVER * own, f"as {THROUGH_RIVER:g} times that within the terrain"))
+            inlets.append(Inlet(link, *max(guesses)))
     return inlets
 
 
@@ -115,25 +119,11 @@ def _beyond(
     return beyond
 
 
-def main_arms(graph: Graph) -> np.ndarray:
-    """Tell which links carry on the catchment above them: at a fork, the arm that leads furthest. The solver splits the flow."""
-    main = np.zeros(len(graph.links), bool)
-    remaining = np.zeros(len(graph.places))  # the longest way down, which a side outlet does not have
-    for link in reversed(graph.downstream()):
-        start, end = graph.ends[link]
-        remaining[start] = max(remaining[start], remaining[end] + graph.lengths[link])
-    for leaving in filter(None, graph.leaving):
-        main[max(leaving, key=lambda link: (round(remaining[graph.ends[link, 1]]), -graph.lengths[link]))] = (
-            True
-        )
-    return main
-
-
 def accumulated(
     graph: Graph, local: list[np.ndarray], given: np.ndarray, entering: Mapping[int, float]
 ) -> list[np.ndarray]:
     """Give the drainage area at the points along each link. A `given` one holds all along its link."""
-    areas, main = [np.zeros(2)] * len(graph.links), main_arms(graph)
+    areas, main = [np.zeros(2)] * len(graph.links), graph.main_arms()
     for link in graph.downstream():
         above = sum(areas[other][-1] for other in graph.arriving[graph.ends[link, 0]]) * main[link]
         own = above + entering.get(link, 0.0) + local[link].cumsum()
@@ -145,7 +135,7 @@ def drainage_areas(graph: Graph, terrain: Drained, given: np.ndarray) -> tuple[l
     """Give the area along each link, and the inlets whose catchment had to be guessed."""
     entering, guessed = dict[int, float](), []
     inlets = [inlet for inlet in terrain.inlets if not given[inlet.link] > 0]
-    main, plain = main_arms(graph), accumulated(graph, terrain.local, given, {})
+    main, plain = graph.main_arms(), accumulated(graph, terrain.local, given, {})
     for inlet in (inlet for inlet in inlets if inlet.returning < 0):
         link, below = inlet.link, [inlet.link]
         while below and not given[link := below[0]] > 0:

@@ -11,7 +11,6 @@ import shapely
 from shapely.ops import substring
 
 from gistools.network.forcing.boundaries import BED_SLOPE
-from gistools.network.prepare.areas import main_arms
 from gistools.network.prepare.graph import Graph
 
 TOLERANCE = 0.02  # share of a link's flow that its straight stretches of inflow may be off by
@@ -114,7 +113,7 @@ def place_own_flows(
     `given` holds the user's inflows by junction, which take the place of a headwater's own flow.
     """
     flows: list[Discharge] = [Counter() for _ in values]
-    order, main, dry = graph.downstream(), main_arms(graph), []
+    order, main, dry = graph.downstream(), graph.main_arms(), []
     least = NEGLIGIBLE * max((value for value in values if isinstance(value, float)), default=1.0)
     for junction in dict.fromkeys(graph.ends[order, 0].tolist()):
         gain: Discharge = Counter()

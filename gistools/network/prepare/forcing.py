@@ -210,7 +210,7 @@ def _warn_of_guesses(
     for inlet in sorted(network.guessed, key=lambda inlet: -inlet.guess):
         if (head := graph.ends[inlet.link, 0]) not in given:
             problems.warning(
-                f"It enters from beyond the terrain. Its drainage area there was guessed from {inlet.basis} as "
+                f"It enters from beyond the terrain. Its drainage area there was guessed {inlet.basis}: "
                 f"{figure(inlet.guess)} km², which gives it {figure(inflows[inlet.link])} m³/s.",
                 "Give it a drainage_area, or put a discharge boundary at its upper end.",
                 file=layer.file, layer="reaches", feature=network.names[inlet.link],

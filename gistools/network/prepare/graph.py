@@ -71,6 +71,19 @@ class Graph:
             found[junction].append(link)
         return found
 
+    def main_arms(self) -> np.ndarray:
+        """Tell which links carry on the river above them: all but the side arms of a fork.
+
+        The main arm is the shortest way down, but for a much shorter one, which leads to a side outlet.
+        """
+        main, remaining = np.zeros(len(self.links), bool), np.zeros(len(self.places))
+        for junction in dict.fromkeys(self.ends[self.downstream()[::-1], 0].tolist()):
+            leaving = np.array(self.leaving[junction])
+            ways = self.lengths[leaving] + remaining[self.ends[leaving, 1]]
+            best = np.where(ways > 0.5 * ways.max(), ways.round(3), np.inf).argmin()
+            main[leaving[best]], remaining[junction] = True, ways[best]
+        return main
+
     def downstream(self) -> list[int]:
         """List the links of an oriented graph, each after all that flow into it."""
         waiting = np.array([len(links) for links in self.arriving])
@@ -84,7 +97,7 @@ class Graph:
 def connected(links: Sequence[Link], snap: float) -> Graph:
     """Cut links where others end on them, and join those of one group that meet end to end.
 
-    The outcome depends on neither the order of the links nor how they were cut.
+    Each runs the way that most of it was drawn. The outcome depends on neither the order of the links nor how they were cut.
     """
     topology = node_lines(np.array([link.line for link in links], object), snap).topology
     parts = [replace(links[reach.feature], line=reach.line) for reach in topology.reaches]
@@ -104,7 +117,8 @@ def connected(links: Sequence[Link], snap: float) -> Graph:
             chain.append(parts[end // 2].reversed() if end % 2 else parts[end // 2])
             last, end = end ^ 1, partner.get(end ^ 1, -1)
         if chain:
-            joined.append((_joined(chain), *topology.junctions.ravel()[[start, last]]))
+            link, tips = _joined(chain), topology.junctions.ravel()[[start, last]]
+            joined.append((link, *tips) if link.drawn >= 0 else (link.reversed(), *tips[::-1]))
     joined.sort(key=lambda one: _key(one[0].line))
     used, ends = np.unique([one[1:] for one in joined], return_inverse=True)
     order = np.lexsort(topology.places[used].round(3).T)
@@ -118,14 +132,13 @@ def _key(line: LineString) -> tuple[float, ...]:
 
 
 def _joined(chain: Sequence[Link]) -> Link:
-    """Join links that follow each other. The result runs the way that most of them did."""
+    """Join links that follow each other."""
     lengths = np.array([link.line.length for link in chain])
     points = [shapely.get_coordinates(link.line) for link in chain]
     line = LineString(np.concatenate([points[0], *(part[1:] for part in points[1:])]))
     rows = dict.fromkeys(row for i in np.argsort(-lengths, kind="stable") for row in chain[i].rows)
     drawn = float(lengths @ [link.drawn for link in chain] / max(lengths.sum(), 1e-12))
-    link = replace(chain[0], line=line, rows=tuple(rows), drawn=drawn)
-    return link.reversed() if drawn < 0 else link
+    return replace(chain[0], line=line, rows=tuple(rows), drawn=drawn)
 
 
 def in_standard_direction(graph: Graph) -> Graph:

@@ -198,9 +198,9 @@ class _Steps:
 
     def move(self, graph: Graph) -> Graph:
         """Move the lines that lie off the valley bottom."""
-        if self.dem is None or not self._search:
+        if self.dem is None or self.catchment is None or not self._search:
             return graph
-        mover = Mover(graph, self.dem, self._search)
+        mover = Mover(graph, self.dem, self.catchment, self._search)
         mover.move_all()
         for link, farthest, place in mover.moves:
             self.problems.note(

@@ -14,11 +14,13 @@ from shapely.ops import substring
 from gistools.network.prepare.clip import at_edge
 from gistools.network.prepare.graph import Graph, Link
 from gistools.network.valleys.rivers import River, string_rivers
-from gistools.terrain.catchment import smoothed
+from gistools.terrain.catchment import Catchment, smoothed
 from gistools.terrain.dem import Dem
-from solvers.terrain.thalweg import find_thalweg
+from solvers.terrain.thalweg import AVOID, CLIMB, FREE, JOINED, LEAN, Guide, find_thalweg
 
 ON_LINE = 0.75  # cells: the cell that a line passes through is never further off than this
+EXIT_SEARCH = 2.5  # times the search that the valley's own way out of the terrain may lie from the line's
+LOWER_EXIT = 0.5  # m by which it must be lower
 CLOSEST_JOINTS = 1.5  # cells between two confluences; closer ones become one
 _AROUND = np.mgrid[-1:2, -1:2].reshape(2, -1).T
 
@@ -34,9 +36,10 @@ class Moved(NamedTuple):
 class Mover:
     """Moves the links of an oriented graph. `search` is the farthest that it looks, in metres."""
 
-    def __init__(self, graph: Graph, dem: Dem, search: float) -> None:
+    def __init__(self, graph: Graph, dem: Dem, catchment: Catchment, search: float) -> None:
         self._graph, self._dem, self._radius = graph, dem, max(search / dem.cell_size, 1.0)
-        self._taken = np.zeros(dem.ground.size, bool)
+        self._taken = np.full(dem.ground.size, FREE, np.int8)
+        self._gathered = catchment.counts if catchment.dem is dem else np.empty(0, np.float32)
         self._lines: list[
             tuple[LineString, np.ndarray, list[float]]
         ] = []  # each with its cells and its joints
@@ -59,8 +62,9 @@ class Mover:
             graph.topology.degree[graph.ends[:, 0]] == 1
         )
         upstream += entering * graph.lengths.sum()
+        main = graph.main_arms()
         for link in graph.downstream():
-            upstream[link] += upstream[graph.arriving[graph.ends[link, 0]]].sum()
+            upstream[link] += main[link] * upstream[graph.arriving[graph.ends[link, 0]]].sum()
         movable = [i for i, link in enumerate(graph.links) if link.movable]
         for river in string_rivers(graph.topology, movable, [True] * len(upstream), upstream):
             placed = [
@@ -98,9 +102,13 @@ class Mover:
         # A tributary may use its river's cells, and ends where it first meets them. A side channel keeps apart.
         joins = pinned == (False, True) and mouth not in self._fixed
         parent = self._lines[self._on[mouth]][1] if joins else np.empty(0, int)
-        self._taken[parent] = False
-        cells = find_thalweg(dem.ground, dem.along(guide)[0], self._radius, pinned, self._taken, dem.slots)
-        self._taken[parent] = True
+        self._taken[parent] = JOINED
+        radius = max(self._radius / 4, 1.0) if all(pinned) else self._radius
+        judge = Guide(radius, LEAN * dem.cell_size, self._gathered, self._taken)
+        cells = find_thalweg(dem.ground, dem.along(guide)[0], pinned, judge, dem.slots)
+        if not pinned[1] and not self._graph.leaving[mouth] and at_edge(dem, drawn[-1:])[0]:
+            cells = self._to_the_edge(cells, judge._replace(gathered=np.empty(0, np.float32)))
+        self._taken[parent] = AVOID
         if joins:
             meets = np.isin(dem.cells_at(dem.centres(cells)[:, None] + _AROUND), parent).any(axis=1)
             cells = cells[: max(int(np.r_[meets, True].argmax()) + 1, min(len(cells), 3))]
@@ -135,6 +143,22 @@ class Mover:
             link = self._graph.links[river.reach_at(np.array([river.line.project(farthest)]))[0]]
             self.moves.append(Moved(link, float(off.max()), farthest))
 
+    def _to_the_edge(self, cells: np.ndarray, guide: Guide) -> np.ndarray:
+        """Let a river leave the terrain where its valley does, if its line climbs out of the valley before that."""
+        dem, reach = self._dem, int(EXIT_SEARCH * self._radius)
+        last = max(len(cells) - reach // 2, len(cells) // 2)
+        around = dem.centres(cells[-1:]) + np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1).T
+        heights = np.nan_to_num(dem.heights(dem.cells_at(around)), nan=np.inf)
+        goal = around[heights.argmin()]
+        if not heights.min() < dem.heights(cells[-1:])[0] - LOWER_EXIT or not at_edge(dem, dem.coordinates(goal[None]))[0]:
+            return cells
+        straight = LineString(dem.coordinates(np.array([dem.centres(cells[[last]])[0], goal])))
+        tail = find_thalweg(dem.ground, dem.along(straight)[0], (True, True), guide, dem.slots)
+        levels = dem.heights(tail)
+        if not (levels - np.minimum.accumulate(levels)).max() < CLIMB or np.isin(tail, cells[:last]).any():
+            return cells  # that is another valley
+        return np.r_[cells[:last], tail]
+
     def _joint_or(self, junction: int, pin: np.ndarray, near: np.ndarray) -> np.ndarray:
         return pin if junction in self._fixed else self._joint(junction, near)
 
@@ -142,7 +166,7 @@ class Mover:
         """Note a moved river, and cut it again where its fields change."""
         inner = shapely.line_locate_point(line, shapely.points(self._graph.places[river.junctions[1:-1]]))
         stops = np.maximum.accumulate(np.r_[0, inner, line.length])
-        self._taken[cells] = True
+        self._taken[cells] = AVOID
         self._lines.append((line, cells, []))
         for junction, place in zip(
             river.junctions.tolist(), shapely.line_interpolate_point(line, stops), strict=True

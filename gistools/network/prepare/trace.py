@@ -53,7 +53,7 @@ def trace_streams(dem: Dem, min_area: float) -> tuple[list[shapely.LineString], 
 
 def _stream_cells(catchment: Catchment, min_area: float) -> tuple[np.ndarray, np.ndarray]:
     """List the cells of the streams, and count the cells that drain through each cell."""
-    counts = catchment.gathered()
+    counts = catchment.counts
     parts = [np.flatnonzero(counts * catchment.cell_area >= min_area)]
     parts += [
         catchment.cells_down(inlet, sum(catchment.dem.ground.shape) * 8)
@@ -116,10 +116,8 @@ def _through_embankments(catchment: Catchment, streams: np.ndarray) -> Dem | Non
         top, left = max(row - reach, 0), max(column - reach, 0)
         window = dem.ground[top : row + reach + 1, left : column + reach + 1]
         pools = ndimage.label(window < level, np.ones((3, 3)))[0]
-        lower = np.argwhere((window < ground[row, column]) & (pools != pools[row - top, column - left])) + (
-            top,
-            left,
-        )
+        apart = pools != pools[row - top, column - left]
+        lower = np.argwhere((window < ground[row, column]) & apart) + np.array([top, left])
         if len(lower):
             goal = lower[np.hypot(*(lower - (row, column)).T).argmin()]
             rows, columns = np.rint(np.linspace((row, column), goal, 3 * reach)).astype(int).T

@@ -15,7 +15,7 @@ from gistools.schema.channel_settings import Prepare
 from gistools.terrain.conditioning import LOWEST_EMBANKMENT, Crossing, Hump, find_humps
 from gistools.terrain.dem import Dem
 from solvers.terrain.chainage import Centreline, centreline, chainages_at
-from solvers.terrain.thalweg import find_thalweg
+from solvers.terrain.thalweg import LEAN, Guide, find_thalweg
 
 SEARCH, PREPARED_SEARCH = 10.0, 2.0  # cells from the line that the thalweg is looked for
 BY_STRUCTURE = 25.0  # m: a structure this near an embankment's foot belongs to it
@@ -66,8 +66,8 @@ def find_bed(dem: Dem, river: River, half_width: float, prepared: bool) -> Bed |
         return None
     line = centreline(points, step, min(2 * half_width / dem.cell_size, 2000))
     search = PREPARED_SEARCH if prepared else SEARCH
-    nothing = np.broadcast_to(False, dem.ground.size)
-    cells = find_thalweg(dem.ground, covered, search, (False, False), nothing, dem.slots)
+    guide = Guide(search, LEAN * dem.cell_size, np.empty(0, np.float32), dem.blank)
+    cells = find_thalweg(dem.ground, covered, (False, False), guide, dem.slots)
     chainage = np.maximum.accumulate(chainages_at(line, dem.centres(cells)))
     chainage += 1e-6 * np.arange(len(cells))
     return Bed(river, line, cells, chainage, (first * step, last * step), np.isnan(dem.heights(cells)))
