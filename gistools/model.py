@@ -15,6 +15,7 @@ from gistools.problems import InputError, Problem
 from gistools.reading.modelfile import read_model_file
 from gistools.results import Results
 from gistools.run.case import Progress, quiet
+from gistools.run.parameters import changed
 from gistools.run.runner import Runner
 
 Folder = str | os.PathLike[str] | None
@@ -55,6 +56,28 @@ class Model:
         They also go to `check.gpkg` in `out`, or beside the model file if there is one.
         """
         return self._runner(out, progress).check()
+
+    def prepare(self, out: str | os.PathLike[str], *, progress: Progress | None = None) -> list[Problem]:
+        """Write the network that [prepare] and [flows] make to the GeoPackage `out`, and return what was done.
+
+        It gets the layers `reaches`, `boundaries` and `sources`, which a model can use as they are or once
+        edited, and `conditioning` and `problems` to look at. Raises InputError, after writing the file if
+        the lines could be prepared.
+        """
+        from gistools.network.prepare.export import write_prepared
+
+        if str(self._document.get("kind")).strip().casefold() not in ("steady", "unsteady"):
+            raise InputError("Only a model of the kind steady or unsteady has a network to prepare.")
+        given = self._document.get("prepare", {})
+        table = {**given, "enabled": True} if isinstance(given, Mapping) else given
+        runner = Runner(
+            self._document | {"prepare": table}, self._folder, None, progress or quiet, self._file
+        )
+        with runner.reporting():
+            changes = runner.read()
+            settings, inputs = changed(runner.case.settings, runner.case.inputs, changes, runner.problems)
+            write_prepared(Path(out).absolute(), settings, inputs, runner.problems)
+        return runner.found()
 
     def run(self, out: Folder = None, *, progress: Progress | None = None) -> Results:
         """Check, solve and write the results to the folder `out`.

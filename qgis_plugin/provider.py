@@ -9,7 +9,7 @@ from qgis import core
 from qgis.PyQt.QtGui import QIcon
 
 from .algorithms.calculators import Calculate, ClassifySwelling
-from .algorithms.models import Check, Run
+from .algorithms.models import Check, Prepare, Run
 from .algorithms.sections import GenerateSections, SampleSections
 from .qgis_plugin_tools.tools.resources import plugin_path
 
@@ -25,7 +25,7 @@ class Provider(core.QgsProcessingProvider):
         return QIcon(plugin_path("icon.svg"))
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (Check, Run, GenerateSections, SampleSections):
+        for algorithm in (Check, Prepare, Run, GenerateSections, SampleSections):
             self.addAlgorithm(algorithm())
         for about in json.loads(Path(plugin_path("calculators.json")).read_text("utf-8")):
             self.addAlgorithm(Calculate(about))

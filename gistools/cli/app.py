@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gistools.cli import new, run, utilities
+from gistools.cli import new, prepare, run, utilities
 from gistools.version import __version__
 
 app = typer.Typer(
@@ -37,7 +37,7 @@ def thalweg(
 
 _COMMANDS: tuple[Any, ...] = (
     run.run, run.check, new.new, new.sample, new.import_ras, run.calibrate,
-    run.sensitivity, run.batch, utilities.schema, utilities.edit, utilities.sections,
+    run.sensitivity, run.batch, utilities.schema, utilities.edit, utilities.sections, prepare.prepare,
 )  # fmt: skip
 for command in _COMMANDS:
     app.command()(command)

@@ -15,12 +15,15 @@ from gistools.network.quality.build import Waters, build_waters
 from gistools.network.quality.results import with_pollution
 from gistools.network.quality.solution import Pollution, on_links
 from gistools.network.results.checks import (
+    flowing_froude,
     require_control,
     review_blocks,
     review_deliveries,
     review_flows,
+    review_forks,
     review_gaps,
     review_levels,
+    review_regime,
 )
 from gistools.network.results.layers import Layers, Recorder, boundary_discharges, mesh_bytes, section_table
 from gistools.network.results.operation import with_operation
@@ -103,8 +106,10 @@ def _solve(job: Job[SteadySettings], built: Built, folder: Path) -> Product:
 
     review_levels(channels, np.max([flow.level for flow in flows], axis=0), problems)
     review_flows(channels, flows, problems)
+    review_regime(channels, np.max([flowing_froude(flow) for flow in flows], axis=0), problems)
     review_blocks(channels, flows, problems)
     review_gaps(channels, flows, problems)
+    review_forks(channels, flows, problems)
     given = np.array([np.r_[flow.boundary_discharge, flow.source_discharge] for flow in flows])
     imposed = [end.type == "discharge" for end in channels.ends] + [True] * len(channels.feeds)
     wanted = np.maximum(-channels.forcing.values[:, : len(imposed)], 0) * imposed

@@ -16,7 +16,13 @@ from gistools.network.prepare.layers import prepare_network
 from gistools.network.quality.build import Waters, build_waters
 from gistools.network.quality.results import with_pollution
 from gistools.network.quality.solution import Pollution, at_probes, on_links
-from gistools.network.results.checks import review_deliveries, review_flows, review_levels
+from gistools.network.results.checks import (
+    flowing_froude,
+    review_deliveries,
+    review_flows,
+    review_levels,
+    review_regime,
+)
 from gistools.network.results.layers import Layers, Recorder, boundary_discharges, mesh_bytes, section_table
 from gistools.network.results.momentum import Budget, with_budget
 from gistools.network.results.operation import with_operation
@@ -128,6 +134,7 @@ def _solve(job: Job[UnsteadySettings], built: Built, folder: Path) -> Product:
     )
     follower = _follower(job, built, waters.loads[0]) if waters else None
     probes = Probes.at(channels.network, channels.stations)
+    froude = np.zeros(len(channels.network.bed))  # the highest at any output
 
     def record(flow: Flow) -> None:
         with watch.paused():
@@ -138,6 +145,7 @@ def _solve(job: Job[UnsteadySettings], built: Built, folder: Path) -> Product:
                 if follower
                 else {},
             )
+            np.maximum(froude, flowing_froude(flow), out=froude)
             if flow.time in analysed:
                 analysis.add(flow)
             if flow.time in written:
@@ -153,6 +161,7 @@ def _solve(job: Job[UnsteadySettings], built: Built, folder: Path) -> Product:
     compared = compare(observations, sampled)
     review_levels(channels, run.highest, problems)
     review_flows(channels, [run.last], problems)
+    review_regime(channels, froude, problems)
     shortfalls = review_deliveries(channels, run.wanted, run.taken, "m³", problems)
 
     layers = Layers(channels, [run.last], run.highest, run.lowest)

@@ -224,6 +224,7 @@ def _build(
     sited = [rated(one, whole, works, problems) for one in sited] if works else []
     split = Split(topology, whole, sited, basins, guarded)
     network, sited = split.network(works, problems)
+    network = replace(network, oriented=prepare is not None)
     feeds = [replace(feed, place=feed.place and split.moved(feed.place)) for feed in feeds]
     stations = [place and split.moved(place) for place in stations]
 

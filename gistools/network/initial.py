@@ -59,7 +59,9 @@ def initial_state(channels: Channels, initial: Initial, folder: Path, problems: 
 def _restart(channels: Channels, initial: Initial, folder: Path, problems: Problems) -> Start | None:
     where = {"file": str(restart_file(initial, folder)), "field": "restart"}
     if (
-        state := read_restart(initial, folder, ["bed", "chainage", "level", "discharge"], "1D", problems)
+        state := read_restart(
+            initial, folder, ["bed", "chainage", "reach", "level", "discharge"], "1D", problems
+        )
     ) is None:
         return None
     network = channels.network
@@ -67,9 +69,11 @@ def _restart(channels: Channels, initial: Initial, folder: Path, problems: Probl
         np.allclose(state["bed"], network.bed, rtol=1e-6, atol=1e-3)
         and np.allclose(state["chainage"], channels.chainage, rtol=1e-6, atol=1e-2)
     ):
-        cure = "Run it again with the same reaches, sections, point sources and [grid]."
-        problems.error("The earlier run has other computational points than this model.", cure, **where)
-        return None
+        if not channels.valleys or not _on_new_points(state, channels):
+            cure = "Run it again with the same reaches, sections, point sources and [grid]."
+            problems.error("The earlier run has other computational points than this model.", cure, **where)
+            return None
+        problems.note("The earlier run has other generated sections, so its water was interpolated.", **where)
     for end, boundary in zip(channels.ends, channels.forcing.boundaries, strict=True):
         jump = end.values[0] + boundary.first_tide - state["level"][boundary.point]
         if end.type in ("level", "tide") and not end.is_jet and abs(jump) > 0.05:
@@ -82,6 +86,38 @@ def _restart(channels: Channels, initial: Initial, folder: Path, problems: Probl
     return _with_structures(
         start, channels, restart_file(initial, folder).with_name("structures.csv"), initial
     )
+
+
+def _on_new_points(state: dict[str, np.ndarray], channels: Channels) -> bool:
+    """Interpolate an earlier run's levels and discharges, in place. False if it had other lines."""
+    network, start = channels.network, channels.network.link_start
+    feature = np.array([*(reach.feature for reach in channels.topology.reaches), -1])[network.reach]
+    old, chainage = state["reach"].astype(int), state["chainage"]
+    links = np.flatnonzero((np.diff(old) == 0) & (np.diff(chainage) > 1e-6))
+    if (
+        set(old) != set(feature)
+        or (old < 0).sum() != len(channels.basins)
+        or len(links) != len(state["discharge"])
+    ):
+        return False
+    level, discharge = np.empty(len(feature)), np.empty(len(start))
+    level[feature < 0] = state["level"][old < 0]
+    for one in np.unique(feature[feature >= 0]):
+        new, known, flows = feature == one, old == one, old[links] == one
+        if abs(channels.chainage[new].max() - chainage[known].max()) > 1.0:
+            return False
+        bed, depth = (
+            np.interp(channels.chainage[new], chainage[known], values[known])
+            for values in (state["bed"], state["level"] - state["bed"])
+        )
+        # A lake keeps its level; a stream that the new bed would leave dry keeps some of its depth.
+        level[new] = np.maximum(np.where(depth > 0, bed + depth, -np.inf), network.bed[new] + depth / 2)
+        middles = channels.chainage[start[new[start]]] + network.link_span[new[start]] / 2
+        discharge[new[start]] = np.interp(
+            middles, (chainage[links] + chainage[links + 1])[flows] / 2, state["discharge"][flows]
+        )
+    state |= {"level": level, "discharge": discharge}
+    return True
 
 
 def _with_structures(start: Start, channels: Channels, path: Path, initial: Initial) -> Start:

@@ -14,7 +14,7 @@ from gistools.reading.modelfile import parse_settings
 from gistools.report.page import write_report
 from gistools.run.case import Case, Progress, Ready
 from gistools.run.job import Job, Product
-from gistools.run.parameters import check_parameters, given_values
+from gistools.run.parameters import Change, check_parameters, given_values
 from gistools.schema.kinds import Kind
 from gistools.schema.roles import TERRAIN
 from gistools.schema.settings import Settings
@@ -56,7 +56,7 @@ class Runner:
         return sorted(grouped(unique.values()), key=lambda problem: SEVERITIES.index(problem.severity))
 
     def check(self) -> list[Problem]:
-        with suppress(InputError), self._reporting():
+        with suppress(InputError), self.reporting():
             self.build()
         if not self.problems.errors:
             self._map_problems()
@@ -69,7 +69,7 @@ class Runner:
     @contextmanager
     def staging(self, out: Path, names: Sequence[str] = ()) -> Iterator[tuple[Ready, Path]]:
         """Build the model, and give a folder whose files will replace those in `out`: `names` among them."""
-        with self._reporting():
+        with self.reporting():
             ready = self.build()
             require_space(out, ready.built.bytes_needed)
             inputs = [*filter(None, [self.file]), *ready.job.inputs.files, *ready.built.reads]
@@ -89,7 +89,7 @@ class Runner:
             self.problems.extend(replace(problem, severity="warning") for problem in error.problems)
 
     @contextmanager
-    def _reporting(self) -> Iterator[None]:
+    def reporting(self) -> Iterator[None]:
         """Give a failure all the problems found on the way to it, and map them."""
         try:
             yield
@@ -116,10 +116,11 @@ class Runner:
                 sound[key] = value
         return parse_settings(sound)
 
-    def build(self) -> Ready:
+    def read(self) -> list[Change]:
+        """Read the settings and layers into `case`, and give the changes that the parameters ask for."""
         self.progress("Reading", None)
         kind, settings = self._settings()
-        for table in ("time", "initial", "forces", "maps", "rivers", "parameters"):
+        for table in ("time", "initial", "forces", "maps", "rivers", "flows", "prepare", "parameters"):
             if table in self.document and not hasattr(settings, table):
                 self.problems.note(f"[{table}] is not used by a {kind.name} model.")
         inputs = read_inputs(kind, settings, self.folder, self.problems)
@@ -128,7 +129,11 @@ class Runner:
         self.case = Case(settings, inputs, self.folder)
         check_parameters(settings, inputs, self.problems)
         sound = not any(problem.layer == "parameters" for problem in self.problems.errors)
-        changes = given_values(settings) if sound else []
+        return given_values(settings) if sound else []
+
+    def build(self) -> Ready:
+        """Read the model and build it. Raises InputError if it has errors."""
+        changes = self.read()
         return self.case.build(changes, self.problems, self.progress, self._keep_mesh)
 
     def write(self, job: Job[Any], product: Product, staging: Path, out: Path) -> None:

@@ -92,7 +92,7 @@ def write_model(
         folder.mkdir(parents=True, exist_ok=True)
         # Written aside, because half a model would block the next attempt.
         with TemporaryDirectory(prefix=".thalweg-", dir=folder) as aside:
-            _write_layers(Path(aside, LAYERS), roles, rows, crs, kind.local)
+            write_input_layers(Path(aside, LAYERS), roles, rows, crs, kind.local)
             Path(aside, MODEL).write_text(text, encoding="utf-8")
             for name, table in tables.items():
                 write_csv(Path(aside, name), table)
@@ -108,7 +108,10 @@ def _source(role: Role) -> str:
     return f"{role.name}.tif" if role.raster else f"{role.name}.csv" if role.open_columns else LAYERS
 
 
-def _write_layers(path: Path, roles: list[Role], rows: Rows, crs: pyproj.CRS | None, local: bool) -> None:
+def write_input_layers(
+    path: Path, roles: list[Role], rows: Rows, crs: pyproj.CRS | None, local: bool
+) -> None:
+    """Write a GeoPackage with a styled layer and a form for each role. `local` layers get no CRS."""
     for role in roles:
         types = {field.name: float if field.type == "number" else object for field in role.fields}
         own, geometry_type = rows[role.name], None

@@ -45,6 +45,37 @@ class Check(ModelAlgorithm):
         return {"FOLDER": str(folder), "PROBLEMS": layer, "ERRORS": errors}
 
 
+class Prepare(Algorithm):
+    """Makes a model's river lines fit its terrain: clips, joins, orients and extends them, and moves them to the
+    valley bottom, or traces them if there are none. With [flows], it places the inflows and outfalls. The outcome
+    is a GeoPackage of ordinary layers to look at, edit and run."""
+
+    key, title = "prepare", "Prepare network"
+    layers = ("reaches", "sources", "boundaries", "conditioning", "problems")
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        self.addParameter(core.QgsProcessingParameterFile("MODEL", "Model file", ONE_FILE, "toml"))
+        self.addParameter(
+            core.QgsProcessingParameterFileDestination("OUTPUT", "Prepared network", "GeoPackage (*.gpkg)")
+        )
+        for name in self.layers:
+            self.addOutput(core.QgsProcessingOutputVectorLayer(name.upper(), f"Prepared {name}"))
+
+    def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, Any]:
+        file = self.parameterAsFileOutput(parameters, "OUTPUT", context)
+        self.call(feedback, self.key, self.parameterAsFile(parameters, "MODEL", context), "--out", file)
+        found = {"OUTPUT": file}
+        for part in core.QgsProviderRegistry.instance().querySublayers(file):
+            if part.name() in self.layers and part.name().upper() not in found:
+                name = part.name().upper()
+                found[name] = f"{file}|layername={part.name()}"
+                details = context.LayerDetails(
+                    self.outputDefinition(name).description(), context.project(), name
+                )
+                context.addLayerToLoadOnCompletion(found[name], details)
+        return found
+
+
 class Run(ModelAlgorithm):
     """Solves a model. The folder gets the styled layers, a QGIS project and a report. The flood extent and
     depth need a model with terrain."""

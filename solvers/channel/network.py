@@ -60,6 +60,7 @@ class Network:
     merging: Integers | None = None
     mixed: bool = True  # steady flow may be supercritical
     plain: bool = False  # steady flow averages conveyance with no limits, as HEC-RAS does
+    oriented: bool = False  # every reach is known to be drawn downstream
 
     @cached_property
     def reach(self) -> Integers:

@@ -12,21 +12,33 @@ from gistools import Model
 from tests.support.layers import shared
 
 MANNING = 0.04
+IN_2D = {"piru": (9, 6000), "sinsinawa": (4, 5400)}  # the triangles' edges, and the seconds to steady flow
 
 
-def downloaded(name, kind="steady", lines=True, **tables):
-    """Piru Creek, Sinsinawa Creek or Shellmound, from the two files as they are."""
+def _files(name):
+    """The layer of lines, the terrain, and a flood's discharge."""
     data = shared(f"gis-{name}")
-    reaches, terrain, discharge = {
+    return {
         "piru": ({"source": data / "flowlines.gpkg"}, {"source": data / "dem.tif"}, 600),
         "sinsinawa": (
             {"source": data / "sinsinawa.gpkg", "layer": "flowline"},
             {"source": data / "dem_2m.tif", "z_unit": "ft"},
             150,
         ),
-        "shellmound": ({"source": data / "NHDFlowline.shp"}, {"source": data / "dem.tif", "z_unit": "ft"}, 500),
+        "shellmound": (
+            {"source": data / "NHDFlowline.shp"},
+            {"source": data / "dem.tif", "z_unit": "ft"},
+            500,
+        ),
     }[name]
-    layers = {"terrain": terrain} | ({"reaches": reaches | {"defaults": {"manning": MANNING}}} if lines else {})
+
+
+def downloaded(name, kind="steady", lines=True, **tables):
+    """Piru Creek, Sinsinawa Creek or Shellmound, from the two files as they are."""
+    reaches, terrain, discharge = _files(name)
+    layers = {"terrain": terrain} | (
+        {"reaches": reaches | {"defaults": {"manning": MANNING}}} if lines else {}
+    )
     return Model(kind, layers | tables.pop("layers", {}), **{"flows": {"discharge": discharge}} | tables)
 
 
@@ -69,30 +81,40 @@ def _tips(reaches, side):
     return pd.Index(shapely.get_coordinates(shapely.get_point(reaches.geometry, side)).round(2) @ (1, 1j))
 
 
-def same_flood_in_2d(results, terrain, spacing, duration, start=0.0):
+def same_flood_in_2d(name, results, start=0.0):
     """A `flood` model with the inflows of a steady run, over all the ground up to 2 m above its water.
 
     The flows rise over the first fifth of the run, so that no surge is left in the peaks. The main river enters
     `start` metres down its line.
     """
-    reaches = results.layer("reaches")
+    reaches, terrain, (spacing, duration) = results.layer("reaches"), _files(name)[1], IN_2D[name]
     level, transform = read_raster(results.folder / "max_level.tif")
     ground = read_raster(terrain["source"], results.folder / "max_level.tif")[0]
     ground *= 0.3048 if terrain.get("z_unit") == "ft" else 1.0
     cell, (away, nearest) = transform.a, ndimage.distance_transform_edt(np.isnan(level), return_indices=True)
     low = ((ground < level[*nearest] + 2) & (away * cell < 300)) | (away <= 2)
-    low = ndimage.binary_fill_holes(ndimage.binary_closing(low, iterations=2)) & ndimage.binary_erosion(np.isfinite(ground))
-    parts = [shapely.geometry.shape(shape) for shape, _ in features.shapes(low.view("uint8"), low, transform=transform)]
+    low = ndimage.binary_fill_holes(ndimage.binary_closing(low, iterations=2)) & ndimage.binary_erosion(
+        np.isfinite(ground)
+    )
+    parts = [
+        shapely.geometry.shape(shape)
+        for shape, _ in features.shapes(low.view("uint8"), low, transform=transform)
+    ]
     domain = shapely.Polygon(max(parts, key=lambda part: part.area).exterior).simplify(0.9 * cell)
 
     starts, ends = _tips(reaches, 0), _tips(reaches, -1)
     flows = reaches["discharge"].to_numpy()
     last = reaches[~ends.isin(starts)].sort_values("discharge").iloc[-1]
     main = reaches[reaches["name"] == last["name"]]
-    tip, back = (np.array(shapely.line_merge(main.union_all(), directed=True).interpolate(-d).coords[0]) for d in (1e-6, 60))
+    tip, back = (
+        np.array(shapely.line_merge(main.union_all(), directed=True).interpolate(-d).coords[0])
+        for d in (1e-6, 60)
+    )
     ahead = (tip - back) / np.hypot(*(tip - back))
     across = np.array([-ahead[1], ahead[0]])
-    beyond = shapely.Polygon([tip + a * across + b * ahead for a, b in ((-400, 0), (400, 0), (400, 400), (-400, 400))])
+    beyond = shapely.Polygon(
+        [tip + a * across + b * ahead for a, b in ((-400, 0), (400, 0), (400, 400), (-400, 400))]
+    )
     domain = max(shapely.get_parts(domain - beyond), key=lambda part: part.area)
     outlet = shapely.line_merge(domain.exterior.intersection(shapely.Point(tip).buffer(150)))
     outlet = min(shapely.get_parts(outlet), key=shapely.Point(tip).distance)
@@ -100,7 +122,12 @@ def same_flood_in_2d(results, terrain, spacing, duration, start=0.0):
     slope = -np.polyfit(tail["chainage"], tail["bed"], 1)[0]
 
     # What each junction gains, gathered into one source for every 20 cells of a line.
-    gain = pd.Series(flows, starts).groupby(level=0).sum().sub(pd.Series(flows, ends).groupby(level=0).sum(), fill_value=0)
+    gain = (
+        pd.Series(flows, starts)
+        .groupby(level=0)
+        .sum()
+        .sub(pd.Series(flows, ends).groupby(level=0).sum(), fill_value=0)
+    )
     gains = reaches.assign(gain=np.where(starts.duplicated(), 0, gain[starts]))
     gains["at"] = np.maximum(gains["chainage"], start * (gains["name"] == last["name"])) // (20 * cell)
     sources = []
@@ -109,7 +136,9 @@ def same_flood_in_2d(results, terrain, spacing, duration, start=0.0):
         area = place.geometry.interpolate(0.5, normalized=True).buffer(max(place["width"] / 4, cell)) & domain
         if group["gain"].sum() > 1e-3 and area.area > 0 and area.geom_type == "Polygon":
             sources.append((f"q{len(sources)}", group["gain"].sum(), area))
-    series = pd.DataFrame({"time": [0, duration / 5, duration]} | {name: [0, flow, flow] for name, flow, _ in sources})
+    series = pd.DataFrame(
+        {"time": [0, duration / 5, duration]} | {name: [0, flow, flow] for name, flow, _ in sources}
+    )
 
     def frame(shapes, **columns):
         return gpd.GeoDataFrame(columns, geometry=shapes, crs=reaches.crs)
@@ -133,4 +162,15 @@ def agreement(network, flood, wet=0.05):
     reaches = network.layer("reaches")
     main = reaches.geometry[reaches["discharge"] > 0.5 * reaches["discharge"].max()]
     on_main = features.rasterize(main, ours.shape, transform=levels[0][1]) > 0
-    return (ours & theirs).sum() / (ours | theirs).sum(), float(np.nanmean(np.abs(levels[0][0] - levels[1][0])[on_main]))
+    return (ours & theirs).sum() / (ours | theirs).sum(), float(
+        np.nanmean(np.abs(levels[0][0] - levels[1][0])[on_main])
+    )
+
+
+def change_with_half_the_spacing(name, results):
+    """The mean change of the mapped level under the lines."""
+    reaches, grid = results.layer("reaches"), results.folder / "max_level.tif"
+    finer = downloaded(name, grid={"spacing": reaches["length"].max() / 2}).run()
+    (level, transform), (other, _) = read_raster(grid), read_raster(finer.folder / "max_level.tif", grid)
+    on_lines = features.rasterize(reaches.geometry, level.shape, transform=transform) > 0
+    return float(np.nanmean(np.abs(level - other)[on_lines]))

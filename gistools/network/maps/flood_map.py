@@ -57,7 +57,9 @@ class FloodMap:
         depth, point = np.zeros(ground.size, np.float32), np.empty(ground.size, np.int32)
         area = wet_sections(self._channels.network, levels)[0]
         heads = np.divide(discharge, area, out=np.zeros(len(area)), where=area > 0) ** 2 / (2 * GRAVITY)
-        heads = np.minimum(heads, levels - self._channels.network.bed)  # a jet does not raise the water beside it far
+        heads = np.minimum(
+            heads, levels - self._channels.network.bed
+        )  # a jet does not raise the water beside it far
         sheets, overflows = zip(*(surface.flood(levels, heads) for surface in self._surfaces), strict=True)
         for sheet in reversed(sheets):
             depth[sheet.cells], point[sheet.cells] = np.maximum(depth[sheet.cells], sheet.depth), sheet.points

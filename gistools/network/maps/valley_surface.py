@@ -63,15 +63,22 @@ class ValleySurface:
             Overflow(cells["cell"][over], head[over], points[over], cause[over]),
         )
 
-    def _beside_jets(self, cells: Records, level: np.ndarray, surface: np.ndarray, heads: np.ndarray) -> np.ndarray:
+    def _beside_jets(
+        self, cells: Records, level: np.ndarray, surface: np.ndarray, heads: np.ndarray
+    ) -> np.ndarray:
         """Give how much higher each cell's water stands than the river's.
 
         The surface dips where the river speeds up, but the slow water far to the side does not follow a dip
         that is shorter than its distance from the river. It stands higher, up to the river's energy.
         """
         chainage, known = cells["chainage"].astype(float), self._chainage
-        reach = np.minimum(SIDE_SMOOTHING * np.abs(cells["offset"]) * cells["gradient"], np.minimum(chainage - known[0], known[-1] - chainage))
-        mean = sum(np.interp(chainage + share * reach.clip(0), known, surface) for share in _SHARES) / len(_SHARES)
+        reach = np.minimum(
+            SIDE_SMOOTHING * np.abs(cells["offset"]) * cells["gradient"],
+            np.minimum(chainage - known[0], known[-1] - chainage),
+        )
+        mean = sum(np.interp(chainage + share * reach.clip(0), known, surface) for share in _SHARES) / len(
+            _SHARES
+        )
         return np.clip(mean - level, 0, np.interp(chainage, known, heads))
 
     def _without_climbing(self, level: np.ndarray) -> np.ndarray:

@@ -84,14 +84,29 @@ class Graph:
             main[leaving[best]], remaining[junction] = True, ways[best]
         return main
 
+    def drains(self) -> bool:
+        """Tell whether every link leads down to a loose end, and none runs in a ring."""
+        sinks = [
+            len(arriving)
+            for arriving, leaving in zip(self.arriving, self.leaving, strict=True)
+            if not leaving
+        ]
+        return len(self._sorted) == len(self.links) and max(sinks) == 1
+
     def downstream(self) -> list[int]:
         """List the links of an oriented graph, each after all that flow into it."""
+        return self._sorted + sorted(
+            set(range(len(self.links))) - set(self._sorted)
+        )  # any that run in a ring
+
+    @cached_property
+    def _sorted(self) -> list[int]:
         waiting = np.array([len(links) for links in self.arriving])
         order = [link for junction in np.flatnonzero(waiting == 0) for link in self.leaving[junction]]
         for link in order:
             waiting[junction := self.ends[link, 1]] -= 1
             order += self.leaving[junction] * int(waiting[junction] == 0)
-        return order + sorted(set(range(len(self.links))) - set(order))  # any that run in a ring
+        return order
 
 
 def connected(links: Sequence[Link], snap: float) -> Graph:

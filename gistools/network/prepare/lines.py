@@ -84,7 +84,17 @@ class _Steps:
         return self._layer.place(link.rows[0]) | {"geometry": geometry}
 
     def _connected(self, links: list[Link]) -> Graph:
-        return in_standard_direction(connected(links, self._snap))
+        return in_standard_direction(self._without_rings(connected(links, self._snap)))
+
+    def _without_rings(self, graph: Graph) -> Graph:
+        """Leave out the lines that end where they start, such as the shore of an oxbow: nothing flows in them."""
+        rings = (graph.ends[:, 0] == graph.ends[:, 1]) & [link.movable for link in graph.links]
+        if not rings.any() or rings.all():
+            return graph
+        for link in (graph.links[i] for i in np.flatnonzero(rings)):
+            self.problems.note("It ends where it starts, and was left out.", **self._place(link, link.line))
+        kept = [link for link, ring in zip(graph.links, rings, strict=True) if not ring]
+        return self._without_rings(connected(kept, self._snap))
 
     def join(self, links: list[Link]) -> Graph:
         """Drop the lines that are there twice, and join the pieces."""
@@ -208,4 +218,10 @@ class _Steps:
                 "To keep the lines as they are, set [prepare] search = 0.",
                 **self._place(link, place),
             )
-        return connected([replace(link, drawn=1.0) for link in mover.links], self._snap)
+        graph = self._without_rings(connected([replace(link, drawn=1.0) for link in mover.links], self._snap))
+        # Two junctions that have moved may have changed places along their river.
+        return (
+            graph
+            if graph.drains()
+            else orient_links(graph, self.dem, self._end_levels, self._given_ends(graph))
+        )

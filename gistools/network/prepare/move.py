@@ -150,7 +150,10 @@ class Mover:
         around = dem.centres(cells[-1:]) + np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1).T
         heights = np.nan_to_num(dem.heights(dem.cells_at(around)), nan=np.inf)
         goal = around[heights.argmin()]
-        if not heights.min() < dem.heights(cells[-1:])[0] - LOWER_EXIT or not at_edge(dem, dem.coordinates(goal[None]))[0]:
+        if (
+            not heights.min() < dem.heights(cells[-1:])[0] - LOWER_EXIT
+            or not at_edge(dem, dem.coordinates(goal[None]))[0]
+        ):
             return cells
         straight = LineString(dem.coordinates(np.array([dem.centres(cells[[last]])[0], goal])))
         tail = find_thalweg(dem.ground, dem.along(straight)[0], (True, True), guide, dem.slots)

@@ -14,6 +14,8 @@ from solvers.channel.network import Flow
 
 CUT_OFF = 0.15  # share of a section's water that may stand apart from its channel without a warning
 SAW_TOOTH = 1.0  # fall of the surface in one link, over the depth, beyond which the plain average zigzags
+FORK_TOLERANCE = 0.1  # m
+TRICKLE = 1e-3  # share of the largest discharge
 SHORTFALL = 1e-3  # share of a demand
 
 
@@ -66,6 +68,27 @@ def review_blocks(channels: Channels, flows: Sequence[Flow], problems: Problems)
                     f"area{flows_named}, which then carries part of its flow.",
                     **channels.inputs.layers["sections"].place(cut.row),
                 )
+
+
+def review_forks(channels: Channels, flows: Sequence[Flow], problems: Problems) -> None:
+    """Warn of forks whose arms start at different levels, where the split of the flow was not found."""
+    network = channels.network
+    first, junction = network.end_points[:, 0], network.junctions[:, 0]
+    if not network.oriented:
+        return
+    level = np.array([flow.level[first] for flow in flows])
+    wet = level - network.bed[first] > FORK_TOLERANCE
+    for fork in np.flatnonzero(np.bincount(junction) > 1):
+        arms = junction == fork
+        apart = np.where(wet[:, arms], level[:, arms], -np.inf).max(axis=1) - level[:, arms].min(axis=1)
+        flowing = np.array([flow.discharge[first[arms]] >= 0 for flow in flows]).all(axis=1)
+        if (gap := apart[flowing].max(initial=0)) > FORK_TOLERANCE:
+            problems.warning(
+                f"The arms of the fork at its start are up to {gap:.2f} m apart in level, as no water was let run "
+                "backwards up either. Levels and flows in both are in doubt.",
+                "Check that the lines really meet here, or run the model as unsteady.",
+                **channels.place(int(first[arms][0])),
+            )
 
 
 def review_gaps(channels: Channels, flows: Sequence[Flow], problems: Problems) -> None:
@@ -132,8 +155,8 @@ def _cut_off(cut: Cut, level: float) -> float:
 
 
 def review_flows(channels: Channels, flows: Sequence[Flow], problems: Problems) -> None:
-    """For steady flows, or the last of an unsteady run."""
-    network, layers = channels.network, channels.inputs.layers
+    """Warn of level boundaries that are not met, in steady flows or at the end of an unsteady run."""
+    layers = channels.inputs.layers
     level = np.array([flow.level for flow in flows])
     for end, boundary in zip(channels.ends, channels.forcing.boundaries, strict=True):
         miss = np.abs(level[:, boundary.point] - end.values[-len(flows) :]).max()
@@ -147,9 +170,16 @@ def review_flows(channels: Channels, flows: Sequence[Flow], problems: Problems) 
                 f"{why}, so the level there is {miss:.2f} m from the one given.",
                 **layers["boundaries"].place(end.row),
             )
-    froude = np.max(
-        [np.where(np.abs(f.discharge) > 1e-3 * np.abs(f.discharge).max(), f.froude, 0) for f in flows], axis=0
-    )
+
+
+def flowing_froude(flow: Flow) -> np.ndarray:
+    """Give the Froude number at each point, or 0 where there is only a trickle or the film of a wetting front."""
+    return np.where(np.abs(flow.discharge) > TRICKLE * np.abs(flow.discharge).max(), flow.froude, 0)
+
+
+def review_regime(channels: Channels, froude: np.ndarray, problems: Problems) -> None:
+    """Note where the flow is supercritical. `froude` is the highest at each point, over all flows or times."""
+    network = channels.network
     rapid = (froude > 0.99) & (network.junction < 0)
     for i in np.unique(network.reach[rapid]):
         points = np.flatnonzero(rapid & (network.reach == i))

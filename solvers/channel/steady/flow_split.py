@@ -306,10 +306,18 @@ class Routing:
             miss = surface_miss(self.net, self.marks, reach, reach["entering"], *ends, self.refine)
             self.level[upper] += miss if forward else -miss
 
-    def solve(self) -> bool:
+    def level_needed(self, row: int) -> float:
+        """Give the level at the start of a reach or a site that drives its discharge on to the level at its end."""
+        flow, below = self.rows[row]["entering"], self.level[self.end[row]]
+        if row >= len(self.reaches):
+            site = self.works.sites[row - len(self.reaches)]
+            return _headwater(self.net, self.works, site, flow, below, self.bed[self.start[row]])
+        return surface_miss(self.net, self.marks, self.rows[row], flow, 0.0, below, self.refine)
+
+    def solve(self, most_iterations: int = MOST_ITERATIONS) -> bool:
         """Improve the present flows and levels until they balance. Returns whether they do."""
         reaches, damping, least = self.rows, 1.0, np.inf
-        for _ in range(MOST_ITERATIONS):
+        for _ in range(most_iterations):
             reaches["start_level"], reaches["end_level"] = self.level[self.start], self.level[self.end]
             self.scale = max(self.scale, float(np.abs(reaches["entering"]).max()))
             self._merge()

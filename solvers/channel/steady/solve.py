@@ -16,6 +16,7 @@ from solvers.channel.output import FILM, read_flow
 from solvers.channel.sections.section import Floats
 from solvers.channel.state import feed_owners, lay_out
 from solvers.channel.steady.flow_split import STILL, Routing, surface_miss
+from solvers.channel.steady.forks import downstream_order, split_at_forks
 from solvers.channel.steady.standard_step import excess_energy, shoot
 from solvers.channel.structures.control import operate
 from solvers.channel.structures.records import lay_works
@@ -23,6 +24,7 @@ from solvers.channel.structures.sites import start_sites
 from solvers.channel.unsteady.simulation import Simulation, Start
 from solvers.errors import SolverError
 
+POLISHING_ITERATIONS = 20
 MOST_RELAXING_STEPS = 400_000
 # The share of the flow that may still be filling or draining the network, and the share aimed for.
 SETTLED, BALANCED = 1e-6, 1e-10
@@ -72,6 +74,8 @@ def steady_flow(network: Network, forcing: Forcing, refine: bool, alive: Callabl
     set_feeds(net, 0.0)
     net.ports["taken"] = net.nodes["demand"]
     routing = Routing(network, net, works, refine)
+    if network.oriented and (flow := _by_forks(network, forcing, routing, alive)):
+        return flow
     routing.guess()
     if routing.solve() and routing.settle_idle() and (flow := _surface(network, forcing, routing)):
         return flow
@@ -86,6 +90,23 @@ def steady_flow(network: Network, forcing: Forcing, refine: bool, alive: Callabl
     np.minimum.at(routing.level, junctions, np.where(free[junctions], settled.level[points], np.inf))
     routing.sites["entering"] = np.bincount(network.site_of, settled.structures.discharge)
     return (routing.solve() and _surface(network, forcing, routing)) or settled
+
+
+def _by_forks(network: Network, forcing: Forcing, routing: Routing, alive: Callable[[], None]) -> Flow | None:
+    """Solve a network whose water runs the way that it is drawn; None if that cannot be taken for granted."""
+    if (order := downstream_order(routing)) is None:
+        return None
+    split_at_forks(routing, order, alive)
+    rows, level, scale = routing.rows.copy(), routing.level.copy(), routing.scale
+    # A tree with no structures is solved already. Elsewhere Newton's method lets water run backwards too.
+    simple = (
+        len(set(routing.start.tolist())) == len(order) == len(routing.reaches) and network.merging is None
+    )
+    if simple or not (routing.solve(POLISHING_ITERATIONS) and routing.settle_idle()):
+        routing.rows[:], routing.level, routing.scale = rows, level, scale
+        if len(routing.sites):  # a structure that cannot pass its share must be found out by time steps
+            return None
+    return _surface(network, forcing, routing)
 
 
 def _surface(network: Network, forcing: Forcing, routing: Routing) -> Flow | None:
