@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks import canals
 from gistools import Model
-from gistools.cli.edit import patch_model
+from gistools.editing import patch_model
 from gistools.samples import copy_sample
 from solvers.calculators import adverse_jump
 from solvers.channel.steady.solve import solve_steady

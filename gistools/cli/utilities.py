@@ -16,7 +16,7 @@ from gistools.problems import InputError, Problem, Problems
 def calc(words: Annotated[list[str] | None, typer.Argument()] = None, as_json: Json = False) -> None:
     """One-off calculators, such as gate, weir and normal-depth."""
     with telling(as_json) as console:
-        from gistools.cli.calc import as_text, calculate, find_calculator, usage
+        from gistools.calculators.options import as_text, calculate, find_calculator, usage
 
         name, *options = words or ["--help"]
         calculator = None if name == "--help" else find_calculator(name)
@@ -49,7 +49,7 @@ def edit(
 ) -> None:
     """Print a model file as JSON, after any changes. Its comments are kept."""
     with telling(as_json) as console:
-        from gistools.cli.edit import as_script, patch_model
+        from gistools.editing import as_script, patch_model
         from gistools.reading.modelfile import read_model_file
 
         if patch is not None:

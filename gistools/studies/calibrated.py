@@ -10,7 +10,7 @@ from typing import Any
 
 import tomlkit
 
-from gistools.cli.edit import patch_model
+from gistools.editing import patch_model
 from gistools.reading.files import absolute
 from gistools.reading.modelfile import model_text
 from gistools.run.runner import Runner

@@ -8,7 +8,7 @@ import geopandas as gpd
 import pytest
 
 from gistools import Model, Results
-from gistools.cli.edit import patch_model
+from gistools.editing import patch_model
 from gistools.samples import copy_sample
 from gistools.writing.reference import reference_markdown
 from tests.gistools.cli.test_commands import thalweg

@@ -14,7 +14,7 @@ import pytest
 from scipy.optimize import brentq
 
 from gistools import InputError, Model
-from gistools.cli.edit import patch_model
+from gistools.editing import patch_model
 from gistools.meshing import build as meshing
 from gistools.studies.outcome import Outcome
 from tests.support.layers import (

@@ -89,7 +89,7 @@ def calculate(calculator: Calculator, words: Sequence[str], problems: Problems) 
 
 
 def _swelling(given: dict[str, str], problems: Problems) -> dict[str, Any]:
-    from gistools.cli.swelling import classify_sites, read_tests
+    from gistools.calculators.swelling import classify_sites, read_tests
     from solvers.calculators import swelling
 
     table, sites, out = (given.pop(name, None) for name in ("table", "sites", "out"))

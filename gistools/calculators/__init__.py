@@ -1,0 +1,1 @@
+"""The calculators on words and files. Their formulas are in `solvers.calculators`."""
