@@ -1,10 +1,13 @@
-"""`thalweg calc`: from words to a calculator's answer, and back."""
+"""From the words of `thalweg calc` to a calculator's answer, and from the answer to text.
+
+A calculator whose options name files has a module of its name in this package, with a function `calculate`.
+"""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from pathlib import Path
+from importlib import import_module
 from typing import Any
 
 from gistools.problems import InputError, Problems, suggest
@@ -50,7 +53,7 @@ def usage(calculator: Calculator | None) -> str:
     return "\n".join(lines)
 
 
-def _value(field: Field, text: str) -> float | str:
+def parse_option(field: Field, text: str) -> float | str:
     if field.type != "number":
         return text.strip().casefold().replace("-", "_") if field.choices else text
     try:
@@ -74,41 +77,20 @@ def calculate(calculator: Calculator, words: Sequence[str], problems: Problems) 
         raise InputError(f"Give {', '.join(missing)}. See thalweg calc {calculator.name} --help.")
     from solvers import calculators
 
+    name = calculator.name.replace("-", "_")
     try:
-        if given.keys() & {"--table", "--sites", "--out"}:
-            return _swelling({fields[option].name: text for option, text in given.items()}, problems)
-        values = {fields[option].name: _value(fields[option], text) for option, text in given.items()}
-        return getattr(calculators, calculator.name.replace("-", "_"))(**values)
+        if any(fields[option] in calculator.file_options for option in given):
+            texts = {fields[option].name: text for option, text in given.items()}
+            return import_module(f"gistools.calculators.{name}").calculate(texts, problems)
+        values = {fields[option].name: parse_option(fields[option], text) for option, text in given.items()}
+        return getattr(calculators, name)(**values)
     except InputError:
         raise
     except ValueError as error:
         problems.error(
-            re.sub(r"\b[a-z]+_(width|slope|area|discharge|loss)\b", lambda name: _option(name[0]), str(error))
+            re.sub(r"\b[a-z]+_(width|slope|area|discharge|loss)\b", lambda word: _option(word[0]), str(error))
         )
         raise InputError(problems) from None
-
-
-def _swelling(given: dict[str, str], problems: Problems) -> dict[str, Any]:
-    from gistools.calculators.swelling import classify_sites, read_tests
-    from solvers.calculators import swelling
-
-    table, sites, out = (given.pop(name, None) for name in ("table", "sites", "out"))
-    tests = read_tests(table, problems) if table else None
-    if (sites is None) != (out is None):
-        raise InputError("Give both --sites and --out, or neither.")
-    values: dict[str, Any] = {
-        name: text
-        if sites and not re.fullmatch(r"[-+.\d]+", text)
-        else _value(Field(name, "number", ""), text)
-        for name, text in given.items()
-    }
-    source: dict[str, Any] = {"source": table} if table else {}
-    if sites and out:
-        return source | {
-            "classes": classify_sites(sites, Path(out), values, tests, problems),
-            "file": Path(out).absolute(),
-        }
-    return source | swelling(**values, table=tests)
 
 
 def as_text(calculator: Calculator, answer: Mapping[str, Any]) -> str:

@@ -13,6 +13,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from gistools.calculators.options import parse_option
 from gistools.problems import InputError, Problems
 from gistools.reading.files import resolve
 from gistools.reading.layer import RawLayer
@@ -44,6 +45,27 @@ _ADDITIVES = {"lime": "L|lime", "gypsum": "G|gypsum", "ash": "RHA|ash|rice"}
 _HEADERS = _ADDITIVES | {"curing": "curing|days?|age"}
 _DAYS = re.compile(r"(?i)([\d.]+)[ -]?d|days? ?([\d.]+)|^(\d+)$|uncured")
 _FOREIGN = re.compile(r"(?i)\b(M?Pa|bar|psi|psf|[kt]sf|kgf? ?/ ?cm.|t/m.|weeks?|months?|hours?|h)\b")
+
+
+def calculate(given: dict[str, str], problems: Problems) -> dict[str, Any]:
+    """Work out one mix from a laboratory's `table`, or classify a layer of `sites` and write it to `out`."""
+    table, sites, out = (given.pop(name, None) for name in ("table", "sites", "out"))
+    tests = read_tests(table, problems) if table else None
+    if (sites is None) != (out is None):
+        raise InputError("Give both --sites and --out, or neither.")
+    values: dict[str, Any] = {
+        name: text
+        if sites and not re.fullmatch(r"[-+.\d]+", text)
+        else parse_option(Field(name, "number", ""), text)
+        for name, text in given.items()
+    }
+    source: dict[str, Any] = {"source": table} if table else {}
+    if sites and out:
+        return source | {
+            "classes": classify_sites(sites, Path(out), values, tests, problems),
+            "file": Path(out).absolute(),
+        }
+    return source | swelling(**values, table=tests)
 
 
 def _load(file: str, role: Role, problems: Problems) -> tuple[RawLayer, Report]:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gistools.cli import new, run, utilities
+from gistools.cli import calc, edit, new, run, schema
 from gistools.version import __version__
 
 app = typer.Typer(
@@ -37,11 +37,11 @@ def thalweg(
 
 _COMMANDS: tuple[Any, ...] = (
     run.run, run.check, new.new, new.sample, new.import_ras, run.calibrate,
-    run.sensitivity, run.batch, utilities.schema, utilities.edit, utilities.sections,
+    run.sensitivity, run.batch, schema.schema, edit.edit, new.sections,
 )  # fmt: skip
 for command in _COMMANDS:
     app.command()(command)
-app.command(context_settings={"ignore_unknown_options": True}, add_help_option=False)(utilities.calc)
+app.command(context_settings={"ignore_unknown_options": True}, add_help_option=False)(calc.calc)
 
 
 def main() -> None:

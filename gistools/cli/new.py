@@ -1,4 +1,4 @@
-"""The commands that make a model."""
+"""The commands that make a model, or a layer for one."""
 
 from __future__ import annotations
 
@@ -93,3 +93,35 @@ def import_ras(
         console.finish(
             DONE, problems, f"Imported, with {tally(problems)}. Next: thalweg run {model}", model=model
         )
+
+
+def sections(
+    terrain: Annotated[list[str], typer.Option(metavar="FILE", help="The DEM; repeat it for several tiles.")],
+    out: Annotated[Path, typer.Option(metavar="FILE.gpkg")],
+    reaches: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Generate sections along these.")
+    ] = None,
+    lines: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Or sample the terrain along these.")
+    ] = None,
+    layer: Annotated[str | None, typer.Option(help="The layer in that file.")] = None,
+    spacing: Annotated[float | None, typer.Option(help="Metres between generated sections.")] = None,
+    width: Annotated[float | None, typer.Option(help="Greatest length of a generated section.")] = None,
+    z_unit: Annotated[str | None, typer.Option(help="Unit of the terrain's heights, such as ft.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Generate sections along centrelines, or give section lines their heights from a DEM."""
+    with telling(as_json) as console:
+        if (reaches is None) == (lines is None):
+            raise InputError("Give either --reaches or --lines.")
+        from gistools.cli.sections import make_sections
+
+        console.progress("Cutting sections", None)
+        count, problems = make_sections(
+            "sections" if reaches is None else "reaches",
+            {"source": reaches or lines, "layer": layer},
+            {"source": terrain, "z_unit": z_unit},
+            {"section_spacing": spacing, "section_width": width},
+            out,
+        )
+        console.finish(DONE, problems, f"Wrote {count} sections to {out}.", file=out.absolute())

@@ -11,6 +11,7 @@ from typing import Any
 from gistools.problems import InputError, Problem, Problems, ThalwegError
 from gistools.reading.inputs import Inputs, read_inputs
 from gistools.reading.modelfile import parse_settings
+from gistools.reading.validation import find_kind
 from gistools.report.page import write_report
 from gistools.run.case import Case, Progress, Ready
 from gistools.run.job import Job, Product
@@ -104,11 +105,11 @@ class Runner:
             return parse_settings(self.document)
         except InputError as error:
             self.problems.extend(error.problems)
-        sound = {
-            key: value
-            for key, value in self.document.items()
-            if key in ("format", "kind", "layers", "time", "river")
-        }
+        kind = find_kind(self.document, Problems())
+        tables = kind.settings.model_fields if kind else {}
+        # These say how the layers are read, or the kind cannot do without them.
+        needed = {"format", "kind", "layers", "time", *(key for key in tables if tables[key].is_required())}
+        sound = {key: value for key, value in self.document.items() if key in needed}
         for key, value in self.document.items():
             with suppress(InputError):
                 parse_settings(sound | {key: value})

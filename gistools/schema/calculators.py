@@ -18,6 +18,11 @@ class Calculator:
     outputs: tuple[Field, ...]
     source: str = ""
 
+    @property
+    def file_options(self) -> tuple[Field, ...]:
+        """The inputs that name a file, which are those of type text."""
+        return tuple(field for field in self.inputs if field.type == "text")
+
 
 def _number(name: str, about: str, unit: str = "m", default: float | None = None) -> Field:
     return Field(name, "number", about, unit, default=default)
