@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any, Protocol
 
+import geopandas as gpd
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -21,8 +23,22 @@ from gistools.schema.quantities import quantity as describe
 from gistools.schema.settings import parse_duration
 from gistools.writing.tables import read_csv
 
-if TYPE_CHECKING:
-    from gistools.results import Results
+
+class StoredResults(Protocol):
+    """What the plots read from a results folder. `gistools.Results` is one."""
+
+    folder: Path
+    summary: dict[str, Any]
+
+    @property
+    def stations(self) -> pd.DataFrame:
+        """The table of stations.csv."""
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Read a CSV file of the results."""
+
+    def layer(self, name: str) -> gpd.GeoDataFrame:
+        """Read a layer of results.gpkg."""
 
 
 def _text(name: str) -> str:
@@ -34,7 +50,7 @@ def _require(name: str, known: Iterable[str], what: str) -> None:
         raise InputError(f"The results have no {what} '{name}'. {suggest(name, names)}")
 
 
-def _require_reaches(results: Results) -> None:
+def _require_reaches(results: StoredResults) -> None:
     if results.summary["kind"] not in ("steady", "unsteady", "harmonic"):
         raise InputError(
             "This plot needs the results of a 1D model. Open project.qgz or report.html instead."
@@ -65,7 +81,11 @@ def _ground(ax: Axes, x: Any, z: Any, top: float, label: str) -> None:
 
 
 def long_profile(
-    results: Results, reaches: Sequence[str], time: float | str | None, profile: str | None, ax: Axes | None
+    results: StoredResults,
+    reaches: Sequence[str],
+    time: float | str | None,
+    profile: str | None,
+    ax: Axes | None,
 ) -> Figure:
     _require_reaches(results)
     ways = Ways(results.folder / "mesh.nc", results.layer("reaches"))
@@ -96,7 +116,7 @@ def long_profile(
     return _finish(ax)
 
 
-def cross_section(results: Results, name: str, ax: Axes | None) -> Figure:
+def cross_section(results: StoredResults, name: str, ax: Axes | None) -> Figure:
     _require_reaches(results)
     path = results.folder / "ground.csv"
     table = read_csv(path) if path.exists() else pd.DataFrame({"section": []})
@@ -119,7 +139,7 @@ def cross_section(results: Results, name: str, ax: Axes | None) -> Figure:
     return _finish(ax)
 
 
-def hydrograph(results: Results, stations: Sequence[str], quantity: str, ax: Axes | None) -> Figure:
+def hydrograph(results: StoredResults, stations: Sequence[str], quantity: str, ax: Axes | None) -> Figure:
     table, path = results.stations, results.folder / "fit.csv"
     if (results.folder / "daily.csv").exists() and quantity in results.summary["constituents"]:
         table = read_csv(results.folder / "daily.csv")
@@ -147,7 +167,7 @@ def hydrograph(results: Results, stations: Sequence[str], quantity: str, ax: Axe
     return _finish(ax)
 
 
-def momentum_budget(results: Results, reach: str, ax: Axes | None) -> Figure:
+def momentum_budget(results: StoredResults, reach: str, ax: Axes | None) -> Figure:
     table = results.table("momentum")
     _require(reach, table["reach"].unique(), "reach")
     rows = table[table["reach"] == reach]
