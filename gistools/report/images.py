@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+import io
 import math
-import struct
-import zlib
 from base64 import b64encode
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import PIL.Image
 from affine import Affine
 
 from gistools.reading.rasters.terrain import Terrain
@@ -17,6 +17,7 @@ from gistools.report.sheet import Sheet
 from gistools.writing.outputs import RasterOutput
 from gistools.writing.qgis.classes import Class, spread
 
+COMPRESSION = 4  # zlib's level, from 1 for the fastest to 9 for the smallest
 RELIEF_PIXELS = 1_000_000
 RELIEF_MARGIN = 0.35  # of the model's size, so that the relief fills a frame of another shape
 SHADES = spread(("#a9a69e", "#eeede8", "#ffffff"), 31)
@@ -60,17 +61,10 @@ def relief(terrain: Terrain, sheet: Sheet) -> Image | None:
 
 
 def _image(index: np.ndarray, colours: Sequence[str], sheet: Sheet, grid: Affine) -> Image:
-    """Index 0 is clear, and 1 is the first colour."""
-    height, width = index.shape
-    chunks = {
-        b"IHDR": struct.pack(">IIBBBBB", width, height, 8, 3, 0, 0, 0),
-        b"PLTE": b"\xff\xff\xff" + b"".join(bytes.fromhex(colour[1:]) for colour in colours),
-        b"tRNS": b"\0",
-        b"IDAT": zlib.compress(np.pad(index, ((0, 0), (1, 0))).tobytes(), 4),  # a row starts with its filter
-        b"IEND": b"",
-    }
-    png = b"\x89PNG\r\n\x1a\n" + b"".join(
-        struct.pack(">I", len(data)) + name + data + struct.pack(">I", zlib.crc32(name + data))
-        for name, data in chunks.items()
-    )
-    return Image(f"data:image/png;base64,{b64encode(png).decode()}", width, height, sheet.matrix(grid))
+    """Encode a grid of colour numbers as a PNG. Number 0 is clear, and 1 is the first colour."""
+    picture = PIL.Image.fromarray(index)
+    picture.putpalette(bytes.fromhex("ffffff" + "".join(colour[1:] for colour in colours)))
+    png = io.BytesIO()
+    picture.save(png, "PNG", transparency=0, compress_level=COMPRESSION)
+    address = f"data:image/png;base64,{b64encode(png.getvalue()).decode()}"
+    return Image(address, picture.width, picture.height, sheet.matrix(grid))
