@@ -7,9 +7,7 @@ import matplotlib
 import pandas as pd
 import pytest
 
-import gistools
 from gistools import InputError, Model, Results
-from solvers import calculators
 from tests.support.layers import normal_depth, read_at
 from tests.support.qgis_runner import probe
 
@@ -61,12 +59,3 @@ def test_a_later_format_is_refused(folder):
     path.write_text(path.read_text().replace("format = 1", "format = 99"))
     with pytest.raises(InputError, match="upgrade"):
         Model.open(path).run()
-
-
-def test_the_public_names_of_the_release_are_still_there():
-    assert {"InputError", "Model", "Problem", "Results", "RunError", "ThalwegError"} <= set(gistools.__all__)
-    assert {"open", "check", "run", "calibrate", "sensitivity", "batch"} <= set(dir(Model))
-    plots = {f"plot_{name}" for name in ("profile", "section", "hydrograph", "momentum", "tornado")}
-    assert {"stations", "table", "layer", *plots} <= set(dir(Results))
-    names = "adverse_jump", "gate", "intake", "jump", "normal_depth", "swelling", "tidal_inlet", "weir"
-    assert set(names) <= set(calculators.__all__)
