@@ -2,11 +2,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint plugin benchmark docs
+.PHONY: demo quick test lint plugin benchmark docs
 
 demo: .venv/engine
 	$(BIN)/thalweg sample river-backwater demo
 	$(BIN)/thalweg run demo/model.toml
+
+# It ends with a list of any tests that are too slow for it, and need the mark `slow`.
+quick: lint
+	$(BIN)/pytest -n 2 --dist loadfile -m "not (slow or qgis or data)" --durations=10 --durations-min=3
 
 test: lint
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder

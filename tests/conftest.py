@@ -1,5 +1,9 @@
 import os
 
+import pytest
+
+from tests.support.marks import implied_marks
+
 # The tests already run side by side, and BLAS's idle threads would spin on the other's core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -15,5 +19,11 @@ FIRST = (
 )
 
 
+@pytest.hookimpl(tryfirst=True)  # before -m selects by the marks
 def pytest_collection_modifyitems(items):
+    for item in items:
+        fixtures = [one.func for found in item._fixtureinfo.name2fixturedefs.values() for one in found]
+        parameters = item.callspec.params if hasattr(item, "callspec") else {}
+        for mark in implied_marks(item.function, fixtures, parameters):
+            item.add_marker(mark)
     items.sort(key=lambda item: FIRST.index(item.path.name) if item.path.name in FIRST else len(FIRST))

@@ -10,6 +10,8 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from tests.support.catchments import sinsinawa
+from tests.support.structure_laws import table_misses
 
 from benchmarks import canals
 from gistools import Model
@@ -19,16 +21,14 @@ from solvers.calculators import adverse_jump
 from solvers.channel.steady.solve import solve_steady
 from solvers.channel.unsteady.solve import Start
 from solvers.headworks.uplift import corner
-from tests.solvers.groundwater.test_solver import smooth_errors
-from tests.solvers.structures.test_laws import table_misses
 from tests.support import dams, footings, rivers, soils
 from tests.support import ras_projects as projects
 from tests.support import shallow_water as basins
 from tests.support import structures as cases
 from tests.support.channels import at_rest, canal, forcing, network, run, swashes
 from tests.support.layers import shared
+from tests.support.soils import smooth_errors
 from tests.support.swashes import CASES, depth_error, set_up
-from tests.validation.test_networks import sinsinawa
 
 
 def row(*cells: object) -> None:

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 from tests.support.layers import ROOT, needs
+from tests.support.marks import marks_its_tests
 from tests.support.qgis_runner import environment
 from tests.support.ras_projects import write_brook
 from tools.make_plugin import make_plugin
@@ -26,6 +27,7 @@ def desktop_environment(folder):
     }
 
 
+@marks_its_tests("qgis")
 def run_desktop(folder, only=None):
     """Each scenario's traceback, or None if it passed. Screenshots land in `folder`."""
     needs(shutil.which("qgis") and shutil.which("xvfb-run"), "needs qgis and xvfb")
@@ -46,7 +48,7 @@ def run_desktop(folder, only=None):
     variables = desktop_environment(folder) | {"QT_QPA_PLATFORM": "xcb", "SCENARIOS": json.dumps(job)}
     command = ["xvfb-run", "-a", "-s", "-screen 0 1440x900x24", "qgis", "--nologo", "--noversioncheck"]
     command += ["--code", str(Path(__file__).with_name("scenarios.py"))]
-    done = subprocess.run(command, env=variables, cwd=folder, capture_output=True, text=True, timeout=900)
+    done = subprocess.run(command, env=variables, cwd=folder, capture_output=True, text=True, timeout=1500)
     outcomes = folder / "outcomes.json"
     assert done.returncode == 0, (done.stderr[-3000:], outcomes.exists() and outcomes.read_text())
     return json.loads(outcomes.read_text())

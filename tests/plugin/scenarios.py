@@ -522,7 +522,7 @@ def algorithms_chain_in_a_designed_model():
 
 
 SCENARIOS = [
-    install_the_zip, a_failed_set_up_says_why, set_up_the_engine,
+    install_the_zip, a_failed_set_up_says_why, set_up_the_engine_with_uv, set_up_the_engine,
     run_a_sample_to_styled_layers,
     a_rerun_replaces_the_results_and_keeps_comments, a_problem_zooms_to_its_feature_and_unsaved_edits_count,
     export_a_script, plots_follow_the_time_slider, a_saved_project_remembers_its_model, cancel_a_run,
@@ -530,7 +530,7 @@ SCENARIOS = [
     algorithms_chain_in_a_designed_model, run_a_section_and_a_polluted_river,
     import_a_project_and_run_canals, calibrate_and_run_a_batch_from_the_panel, plot_a_piezometer,
 ]  # fmt: skip
-ON_REQUEST = [run_every_sample, set_up_the_engine_with_uv]  # too slow for every change
+ON_REQUEST = [run_every_sample]  # too slow for every change
 
 
 def main():

@@ -16,6 +16,8 @@ from gistools.samples import copy_sample
 from tests.plugin.desktop import desktop_environment, run_desktop
 from tests.support.layers import layer
 
+pytestmark = [pytest.mark.qgis, pytest.mark.slow]
+
 # scenarios.py can only be imported inside QGIS.
 SOURCE = ast.parse(Path(__file__).with_name("scenarios.py").read_text("utf-8"))
 (SCENARIOS,) = [

@@ -6,6 +6,8 @@ import select
 import shutil
 import subprocess
 
+from tests.support.marks import marks_its_tests
+
 NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
@@ -13,7 +15,9 @@ FLAGS = (
 )
 
 
+@marks_its_tests("slow")
 def find_chromium():
+    """The path of Chromium or Chrome, or None."""
     return next(filter(None, map(shutil.which, NAMES)), None) if os.name == "posix" else None
 
 

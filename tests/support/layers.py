@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 from shapely import LineString, Point
 
 import gistools
+from tests.support.marks import marks_its_tests
 
 CRS, EAST, NORTH = "EPSG:32633", 500_000, 5_600_000
 ROOT = Path(__file__).parents[2]
@@ -96,13 +97,15 @@ def told(model_or_results, severity=None):
     )
 
 
+@marks_its_tests("data")
 def shared(name):
+    """The folder of one set of reference data, in ../shared/data."""
     path = ROOT.parent / "shared" / "data" / name
-    if not path.exists():
-        pytest.skip(f"the reference data {name} are not beside the checkout")
+    needs(path.exists(), f"the reference data {name} are not in {path.parent}")
     return path
 
 
 def needs(present, reason):
+    """Skip the test if something is missing. In CI, where nothing may be skipped unseen, fail it."""
     if not present:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)

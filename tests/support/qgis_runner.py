@@ -8,7 +8,8 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-import pytest
+from tests.support.layers import needs
+from tests.support.marks import marks_its_tests
 
 PROBE = Path(__file__).with_name("qgis_probe.py")
 # These would point QGIS at the virtual environment's Python, GDAL or PROJ.
@@ -16,6 +17,7 @@ FOREIGN = ("PYTHON", "VIRTUAL_ENV", "GDAL_", "PROJ_", "QT_", "HDF5_")
 
 
 def environment():
+    """The environment variables to start QGIS with, off screen."""
     kept = {name: value for name, value in os.environ.items() if not name.startswith(FOREIGN)}
     return kept | {"QT_QPA_PLATFORM": "offscreen", "PYTHONUTF8": "1"}
 
@@ -31,13 +33,16 @@ def qgis_python():
     return None
 
 
+@marks_its_tests("qgis")
+def require_qgis():
+    """The Python that has QGIS. Without one, the test is skipped, or fails in CI."""
+    needs(qgis_python(), "no Python with QGIS found: install python3-qgis, or set QGIS_PYTHON")
+    return qgis_python()
+
+
 def probe(folder, png=None) -> dict:
     """What QGIS makes of the files in `folder`; see qgis_probe.py. `png` is a folder for pictures."""
-    python = qgis_python()
-    if python is None:
-        reason = "no Python with QGIS found: install python3-qgis, or set QGIS_PYTHON"
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
-    command = [python, str(PROBE), str(folder), *(["--png", str(png)] if png else [])]
+    command = [require_qgis(), str(PROBE), str(folder), *(["--png", str(png)] if png else [])]
     with tempfile.TemporaryDirectory() as home:  # a fresh profile: no plugins, and no settings of the user's
         variables = environment() | {"QGIS_CUSTOM_CONFIG_PATH": home, "XDG_RUNTIME_DIR": home}
         done = subprocess.run(command, env=variables, capture_output=True, encoding="utf-8", timeout=300)

@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pyogrio
 import pytest
@@ -7,10 +5,11 @@ import shapely
 from affine import Affine
 from pyproj import Transformer
 
+from tests.support.layers import shared
+
 EAST, NORTH = 500_000.0, 5_500_000.0
 GRID = Affine(10, 0, EAST, 0, -10, NORTH)
 X, Y = EAST + np.array([52.0, 99, 101, 143.3]), NORTH - np.array([61.0, 100, 77, 128.8])
-DATA = Path(__file__).parents[4] / "shared" / "data"
 
 
 def plane(x, y):
@@ -119,9 +118,9 @@ def test_a_hole_across_two_tiles_is_one_and_a_third_tile_closes_it(read, raster)
     assert read(terrain=[*names, raster(ground())]).inputs.terrain.holes(area) == []
 
 
-@pytest.mark.skipif(not DATA.is_dir(), reason="needs the Sinsinawa and Odra data in ../shared/data")
+@pytest.mark.data
 def test_real_data(read):
-    creek, odra = DATA / "gis-sinsinawa", DATA / "gis-odra"
+    creek, odra = shared("gis-sinsinawa"), shared("gis-odra")
     reading = read(
         reaches={"source": creek / "sinsinawa.gpkg", "layer": "flowline"},
         terrain={"source": creek / "dem_2m.tif", "z_unit": "ft"},
