@@ -29,7 +29,10 @@ _SET_CRS = 'Give the layer its CRS, as in { source = "…", crs = "EPSG:4326" }.
 
 @dataclass
 class Footprint:
-    """Some of a layer's coordinates. `choose_crs` settles `crs`, or sets `lost` after an error."""
+    """Where a layer lies: some of its coordinates, and the CRS that they are in.
+
+    `choose_crs` settles `crs`, or sets `lost` after an error.
+    """
 
     points: np.ndarray
     crs: CRS | None
@@ -39,12 +42,16 @@ class Footprint:
     lost: bool = False
 
     def refuse(self, message: str, cure: str) -> None:
+        """Report an error, and mark the layer as having no known place."""
         self.report.error(message, cure)
         self.lost = True
 
 
 def choose_crs(footprints: list[Footprint], setting: str | None, problems: Problems) -> CRS | None:
-    """The model's CRS. A layer that is in it afterwards has this very object as its `crs`."""
+    """Choose the model's metric CRS, and settle the CRS of each layer. None is local metres.
+
+    A layer that is in the model's CRS afterwards has this very object as its `crs`.
+    """
     wanted = _read_setting(setting, problems)
     is_local = (setting or "").strip().casefold() == LOCAL
     layers = [layer for layer in footprints if len(layer.points)]
@@ -83,7 +90,10 @@ def choose_crs(footprints: list[Footprint], setting: str | None, problems: Probl
 
 
 def looks_like_degrees(points: np.ndarray) -> bool:
-    """A flume lies at or near the origin and has round sizes; a river in degrees is a speck far from it."""
+    """Guess whether coordinates are longitudes and latitudes rather than local metres.
+
+    A flume lies at or near the origin and has round sizes; a river in degrees is a speck far from it.
+    """
     span, away = _span_and_distance(points)
     if not _fits_globe(points) or away <= max(span, 1):
         return False

@@ -27,6 +27,7 @@ _SIDECARS = {
 
 
 def absolute(folder: Path, written: str) -> Path:
+    """Make an absolute path from one that the user wrote, which starts at `folder`. It need not exist."""
     # Path.expanduser raises for a name such as ~backup.
     expanded = os.path.expanduser(written.strip().replace("\\", "/"))  # noqa: PTH111
     return Path(os.path.normpath(folder.absolute() / expanded))
@@ -54,11 +55,13 @@ def resolve(folder: Path, written: str) -> Path:
 
 
 def cannot_open(error: OSError) -> Unreadable:
+    """Turn the system's refusal to open a file into an error for the user."""
     cure = "Check that it is a file you may read, and close it in any program that locks it."
     return Unreadable(f"The file cannot be opened: {error.strerror or error}.", cure)
 
 
 def read_bytes(path: Path, most: float = MOST_BYTES) -> bytes:
+    """Read a whole file, unless it has more than `most` bytes."""
     try:
         if (size := path.stat().st_size) > most:
             message = f"The file has {size / 1e6:,.0f} MB; the limit is {most / 1e6:,.0f} MB."
@@ -71,13 +74,13 @@ def read_bytes(path: Path, most: float = MOST_BYTES) -> bytes:
 
 
 def sidecar(path: Path, suffix: str) -> Path | None:
-    """The file of the same name with another extension, which old programs write in capitals."""
+    """Find the file of the same name with another extension, which old programs write in capitals."""
     spellings = (path.with_name(path.stem + suffix), path.with_name(path.stem + suffix.upper()))
     return next((other for other in spellings if other.is_file()), None)
 
 
 def members(written: str, path: Path) -> dict[str, Path]:
-    """Every file of a dataset, under its path as the user would write it."""
+    """List a dataset's files, such as a shapefile's parts, under their paths as the user would write them."""
     if path.is_dir():
         return {f"{written}/{file.name}": file for file in sorted(path.iterdir()) if file.is_file()}
     beside = (sidecar(path, suffix) for suffix in _SIDECARS.get(path.suffix.lower(), ()))

@@ -32,7 +32,7 @@ from gistools.schema.settings import METRES_PER, LayerSource, Settings
 
 @dataclass(frozen=True)
 class Inputs:
-    """What could be read. A layer that is empty or unreadable is absent."""
+    """The layers, rasters and mesh of a model, in its CRS. A layer that is empty or unreadable is absent."""
 
     crs: CRS | None  # None is local metres
     layers: dict[str, Layer]
@@ -191,7 +191,9 @@ def _finish(loaded: _Loaded, crs: CRS | None, snap: float, clock: Clock) -> Laye
         # A layer with no place is still checked, so that all its problems are told at once.
         lost = loaded.footprint.lost
         own = None if lost else loaded.footprint.crs
-        layer = read_features(raw, role, source, own, crs, snap, clock, report)
+        layer = read_features(
+            raw, role, source, own_crs=own, model_crs=crs, snap=snap, clock=clock, report=report
+        )
         layer = None if lost else layer
     return layer and replace(
         layer, file=report.file, path=loaded.path, layer=raw.layer, where=source.where, raw=raw
@@ -217,7 +219,7 @@ def _open_tiles(
             ]
         problems.extend(remark for remark in remarks if remark.message not in told)  # once for all tiles
         told |= {remark.message for remark in remarks}
-        tiles.append((tile, _footprint(tile.rim(), crs, source, report)))
+        tiles.append((tile, _footprint(tile.outline_points(), crs, source, report)))
     return tiles if len(tiles) == len(written) else []
 
 

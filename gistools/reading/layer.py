@@ -15,7 +15,10 @@ from gistools.schema.fields import Role
 
 @dataclass
 class RawLayer:
-    """Cells under the user's own headers, which may repeat, and geometry in the layer's own CRS."""
+    """A layer as its file holds it, before any check or repair.
+
+    Cells under the user's own headers, which may repeat, and geometry in the layer's own CRS.
+    """
 
     headers: list[str]
     columns: list[np.ndarray]
@@ -37,7 +40,7 @@ class RawLayer:
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """A column for every field of the role, in SI units and the model's CRS."""
+    """A checked layer, with a column for every field of its role, in SI units and the model's CRS."""
 
     frame: pd.DataFrame
     role: Role
@@ -51,7 +54,7 @@ class Layer:
 
     @cached_property
     def columns(self) -> dict[str, np.ndarray]:
-        """For single cells, which pandas is slow to give."""
+        """The columns as arrays, for looking up single cells, which pandas is slow to do."""
         return {str(name): column.to_numpy() for name, column in self.frame.items()}
 
     def place(self, index: int, field: str = "") -> dict[str, Any]:

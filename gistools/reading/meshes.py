@@ -22,6 +22,8 @@ MOST_MESH_BYTES = 2e9
 
 @dataclass
 class GivenMesh:
+    """A mesh from the user's file, cut into triangles."""
+
     nodes: np.ndarray
     face_nodes: np.ndarray  # triangles
     heights: np.ndarray | None  # of the faces
@@ -29,6 +31,7 @@ class GivenMesh:
 
 
 def read_mesh(path: Path, report: Report) -> GivenMesh:
+    """Read a 2DM or UGRID mesh as triangles. Repeated nodes are merged, and faces with no area dropped."""
     try:
         nodes, polygons, heights, on_faces, crs = (
             _read_2dm(path) if path.suffix.casefold() == ".2dm" else _read_ugrid(path)
@@ -60,7 +63,7 @@ def _areas(nodes: np.ndarray, faces: np.ndarray) -> np.ndarray:
 
 
 def _triangles(nodes: np.ndarray, polygons: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Fans, and the polygon that each triangle is from. Short polygons end in −1."""
+    """Cut polygons into fans of triangles, and give the polygon of each. Short polygons end in −1."""
     if polygons.shape[1] > 3:  # a quadrilateral is cut along the diagonal that leaves the fuller halves
         rows = np.flatnonzero((polygons >= 0).sum(axis=1) == 4)
         corners = np.array([_areas(nodes, np.roll(polygons[rows, :4], -k, axis=1)) for k in range(4)])

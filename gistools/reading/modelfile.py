@@ -29,7 +29,7 @@ _PATH_KEYS, _PROSE_KEYS = ("source", "restart", "results", "saved"), ("title", "
 
 
 def model_text(path: Path) -> str:
-    """The file as TOML that means what its author meant."""
+    """Read the model file's text, with the backslashes of Windows paths escaped so that TOML keeps them."""
     problems = Problems()
     try:
         text, _ = decode(read_bytes(path if path.exists() else resolve(Path(), str(path)), MOST_MODEL_BYTES))
@@ -40,7 +40,7 @@ def model_text(path: Path) -> str:
 
 
 def read_model_file(path: Path) -> dict[str, Any]:
-    """The file's tables as plain dictionaries."""
+    """Read the model file's tables as plain dictionaries. Raises InputError if it is not TOML."""
     text = model_text(path)
     try:
         return tomllib.loads(text)
@@ -49,7 +49,7 @@ def read_model_file(path: Path) -> dict[str, Any]:
 
 
 def parse_settings(document: Mapping[str, Any]) -> tuple[Kind, Settings]:
-    """The kind of model and its settings, or an InputError with all that is wrong."""
+    """Check a model file's tables, and return its kind and settings. Raises InputError with every mistake."""
     problems = Problems()
     check_format(document, problems)
     problems.raise_errors()

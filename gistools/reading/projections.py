@@ -20,7 +20,7 @@ SCALE_TOLERANCE = 0.005
 
 
 def parse_crs(given: Any) -> CRS | None:
-    """None for a CRS that does not tie coordinates to the earth."""
+    """Read a CRS from a code, WKT or object. None for one that does not tie coordinates to the earth."""
     if given is None or (isinstance(given, str) and given.strip().casefold() == LOCAL):
         return None
     try:
@@ -40,11 +40,13 @@ def horizontal(crs: CRS) -> CRS:
 
 
 def describe(crs: CRS) -> str:
+    """Name a CRS for a message, with its EPSG code if it has one."""
     code = crs.to_epsg()
     return f"EPSG:{code} ({crs.name})" if code else f"'{crs.name}'"
 
 
 def is_metric(crs: CRS) -> bool:
+    """Whether the CRS is projected, and in metres."""
     return crs.is_projected and crs.axis_info[0].unit_conversion_factor == 1
 
 
@@ -54,7 +56,7 @@ def _transformer(source: CRS, target: CRS) -> Transformer:
 
 
 def move(x: Any, y: Any, source: CRS | None, target: CRS | None) -> tuple[np.ndarray, np.ndarray]:
-    """Coordinates in the target CRS; not finite where they have no place in it."""
+    """Reproject x and y to the target CRS. They come out not finite where they have no place in it."""
     if source is None or target is None or source is target:
         return x, y
     try:
@@ -67,11 +69,15 @@ def move(x: Any, y: Any, source: CRS | None, target: CRS | None) -> tuple[np.nda
 
 
 def move_points(points: np.ndarray, source: CRS | None, target: CRS | None) -> np.ndarray:
+    """Reproject an array with a row of x and y for each point."""
     return np.column_stack(move(points[:, 0], points[:, 1], source, target))
 
 
 def move_shapes(shapes: Any, source: CRS | None, target: CRS | None, z_factor: float = 1.0) -> Any:
-    """Heights are scaled but never shifted to another datum, as those in tables could not follow."""
+    """Reproject shapely geometries, and multiply their heights by `z_factor`.
+
+    Heights are never shifted to another datum, as those in tables could not follow.
+    """
 
     def convert(points: np.ndarray) -> np.ndarray:
         return np.column_stack([move_points(points, source, target), points[:, 2:] * z_factor])
@@ -100,6 +106,7 @@ def scale_error(crs: CRS, place: np.ndarray) -> float:
 
 
 def utm_zone(place: np.ndarray) -> CRS:
+    """The UTM zone, on WGS 84, of a longitude and latitude."""
     return CRS.from_epsg((32601 if place[1] >= 0 else 32701) + int((place[0] + 180) // 6) % 60)
 
 

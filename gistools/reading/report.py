@@ -23,7 +23,10 @@ class Unreadable(Exception):
 
 @dataclass(frozen=True)
 class Report:
-    """`locate` gives the feature and geometry of a row."""
+    """Adds problems to the model's, with one layer's file and role filled in.
+
+    `locate` gives the feature and geometry of a row.
+    """
 
     problems: Problems
     file: str
@@ -31,15 +34,19 @@ class Report:
     locate: Callable[[int], dict[str, Any]] = lambda row: {}
 
     def error(self, message: str, cure: str = "", row: int | None = None, **place: Any) -> None:
+        """Report a mistake that stops the run, in one row or in the whole layer."""
         self.problems.error(message, cure, **self._place(row) | place)
 
     def warning(self, message: str, cure: str = "", row: int | None = None, **place: Any) -> None:
+        """Report a doubt, about one row or the whole layer."""
         self.problems.warning(message, cure, **self._place(row) | place)
 
     def note(self, message: str, cure: str = "", **place: Any) -> None:
+        """Report a repair or a choice that was made for the layer."""
         self.problems.note(message, cure, **self._place(None) | place)
 
     def refuse(self, error: Unreadable) -> None:
+        """Report, as an error, why the file cannot be read."""
         self.error(error.message, error.cure, **error.place)
 
     def errors(
@@ -57,4 +64,5 @@ class Report:
 
 
 def count(number: int, noun: str) -> str:
+    """A number and its noun, such as "1 row" or "3 rows"."""
     return f"{number} {noun}" if number == 1 else f"{number} {noun}s"

@@ -33,7 +33,7 @@ _QGIS_TABLES = ("layer_styles", "qgis_projects")
 
 
 def load(source: LayerSource, path: Path | None, role: Role, report: Report) -> RawLayer:
-    """The rows that pass the filter, with geometry if and only if the role has it."""
+    """Load the rows of a file or frame that pass its filter. They have geometry only if the role has."""
     suffix, known = path.suffix.lower() if path else "", known_headers(role, source)
     where = source.where if source.where and source.where.strip() else None
     if path is None:

@@ -36,6 +36,7 @@ _RASTER_OPTIONS = {"source", "z_unit", "crs", "fill"}
 
 
 def check_format(document: Mapping[str, Any], problems: Problems) -> None:
+    """Report an error if the model file is of a format that this release cannot read."""
     version = document.get("format", FORMAT)
     if isinstance(version, str) and version.strip().isdecimal():
         version = int(version)
@@ -47,6 +48,7 @@ def check_format(document: Mapping[str, Any], problems: Problems) -> None:
 
 
 def find_kind(document: Mapping[str, Any], problems: Problems) -> Kind | None:
+    """Look up the kind that the model file names. None after an error."""
     name = document.get("kind")
     if name is None:
         cure = f'Write kind = "…" above the first table, with one of: {listing(KINDS, 20)}.'
@@ -58,7 +60,10 @@ def find_kind(document: Mapping[str, Any], problems: Problems) -> Kind | None:
 
 
 def validate(document: Mapping[str, Any], kind: Kind | None, problems: Problems) -> Settings | None:
-    """The settings, if pydantic accepts them. With no kind, only what every kind shares is checked."""
+    """Check the tables against the kind's settings, and return those. None after an error.
+
+    With no kind, only what every kind shares is checked.
+    """
     model = kind.settings if kind else Settings
     values = {**document, "kind": kind.name if kind else ""}
     for name in [name for name in values if name not in model.model_fields]:
@@ -76,7 +81,10 @@ def validate(document: Mapping[str, Any], kind: Kind | None, problems: Problems)
 
 
 def with_setting(settings: Settings, path: list[str], value: Any, problems: Problems) -> Settings:
-    """With another value inside one of its tables; unchanged after an error."""
+    """Copy the settings with one value changed, such as that at ["grid", "spacing"].
+
+    After an error, they are returned as they were.
+    """
     table = getattr(settings, path[0])
     values = inner = table.model_dump(exclude_unset=True)
     for name in path[1:-1]:
@@ -121,7 +129,7 @@ def _layers(layers: Mapping[str, Any], kind: Kind | None, problems: Problems) ->
 
 
 def layer_source(given: Any, role: Role, problems: Problems, model: type[Settings] = Settings) -> Any:
-    """A LayerSource, or None after an error."""
+    """Check what the user gave for one layer, and return it as a LayerSource. None after an error."""
     if (source := _build(LayerSource, _options(given), ("layers", role.name), model, problems)) is not None:
         _check_source(source, role, problems)
     return source

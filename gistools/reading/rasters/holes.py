@@ -13,12 +13,15 @@ from gistools.reading.rasters.tiles import BLOCK, Tile, by_block, first_level
 
 # Cells searched around a block, in turn. A patch that runs on past the last is the outside of a clipped DEM.
 _MARGINS = (16, 256, 2048)
-_RIM = 2  # cells of ground kept around a hole, to fill it from
+_BORDER = 2  # cells of ground kept around a hole, to fill it from
 
 
 @dataclass
 class Hole:
-    """A window on a tile's grid, just larger than the hole, so that its filling depends on nothing else."""
+    """A patch with no data, and the ground around it.
+
+    It is a window on a tile's grid, just larger than the patch, so that its filling depends on nothing else.
+    """
 
     tile: Tile
     top: int
@@ -28,6 +31,7 @@ class Hole:
 
     @cached_property
     def outline(self) -> Any:
+        """The hole as a polygon in the model's CRS."""
         from affine import Affine
         from rasterio.features import shapes
 
@@ -37,6 +41,7 @@ class Hole:
 
     @cached_property
     def filled(self) -> np.ndarray:
+        """Levels in m for the hole's cells, interpolated from the ground around it; NaN outside it."""
         from rasterio.fill import fillnodata
 
         known = np.isfinite(self.ground).astype(np.uint8)
@@ -52,6 +57,7 @@ class Holes:
         self._found: dict[tuple[Tile, int, int], list[Hole]] = {}
 
     def outlines(self, area: Any) -> list[shapely.Polygon]:
+        """The polygons of the holes that meet an area."""
         found = []
         for tile in self._tiles:
             tops, lefts = (grid.ravel() for grid in np.mgrid[: tile.height : BLOCK, : tile.width : BLOCK])
@@ -103,7 +109,9 @@ class Holes:
                 break
         holes, boxes = [], ndimage.find_objects(labels) if here else []
         for label in sorted(here - cut_off):
-            rows, columns = (slice(max(side.start - _RIM, 0), side.stop + _RIM) for side in boxes[label - 1])
+            rows, columns = (
+                slice(max(side.start - _BORDER, 0), side.stop + _BORDER) for side in boxes[label - 1]
+            )
             inside, around = labels[rows, columns] == label, ground[rows, columns].copy()
             holes.append(Hole(tile, first_row + rows.start, first_column + columns.start, inside, around))
         return holes

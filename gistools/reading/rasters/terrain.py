@@ -17,11 +17,14 @@ if TYPE_CHECKING:
     from affine import Affine
 
 _CHUNK = 1 << 20  # cells resampled at a time, which bounds the memory that a large window takes
-_SLACK = 1e-6  # cells; bounds that lie on a grid line must not gain a row by rounding
+_TOLERANCE = 1e-6  # cells; bounds that lie on a grid line must not gain a row by rounding
 
 
 class Terrain:
-    """Metres in the model's CRS, NaN where there is no data. The first tile with data wins."""
+    """Ground levels in m, at places in the model's CRS; NaN where there is no data.
+
+    Where tiles overlap, the first with data wins.
+    """
 
     def __init__(self, tiles: list[Tile], fill: bool = False) -> None:
         self._tiles, self._holes = tiles, Holes(tiles)
@@ -34,6 +37,7 @@ class Terrain:
         self.bounds = (*boxes[:, :2].min(axis=0).tolist(), *boxes[:, 2:].max(axis=0).tolist())
 
     def scaled(self, factor: float) -> Terrain:
+        """A copy whose values are multiplied by `factor`."""
         tiles = [replace(tile, z_factor=tile.z_factor * factor) for tile in self._tiles]
         return Terrain(tiles, self.filled)
 
@@ -63,8 +67,8 @@ class Terrain:
             grid = Affine(size, 0, self.bounds[0], 0, -size, self.bounds[3])
         west, south = np.maximum(bounds[:2], self.bounds[:2])
         east, north = np.minimum(bounds[2:], self.bounds[2:])
-        left, top = (math.floor(value + _SLACK) for value in ~grid @ (west, north))
-        right, bottom = (math.ceil(value - _SLACK) for value in ~grid @ (east, south))
+        left, top = (math.floor(value + _TOLERANCE) for value in ~grid @ (west, north))
+        right, bottom = (math.ceil(value - _TOLERANCE) for value in ~grid @ (east, south))
         transform = grid @ Affine.translation(left, top)
         if west > east or south > north:
             return np.empty((0, 0), np.float32), transform

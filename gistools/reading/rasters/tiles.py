@@ -40,7 +40,10 @@ def _opened(path: Path) -> Iterator[Any]:
 
 @dataclass(eq=False)
 class Tile:
-    """Rows and columns may lie beyond the raster, where there is no data. x and y are the model's."""
+    """One raster file, and the link between its cells and the model's x and y.
+
+    Rows and columns may lie beyond the raster, where there is no data.
+    """
 
     path: Path
     file: str
@@ -54,6 +57,7 @@ class Tile:
 
     @classmethod
     def open(cls, path: Path, file: str) -> Tile:
+        """Read a raster's header, but none of its cells. `file` is the path as the user wrote it."""
         from rasterio.errors import RasterioError
 
         try:
@@ -69,16 +73,16 @@ class Tile:
                     path,
                     file,
                     data.transform,
-                    data.height,
-                    data.width,
-                    crs,
-                    unit if unit in METRES_PER else None,
+                    height=data.height,
+                    width=data.width,
+                    crs=crs,
+                    declared_unit=unit if unit in METRES_PER else None,
                 )
         except RasterioError as error:
             cure = "Check that it is a raster that opens in QGIS, and export it as a GeoTIFF."
             raise Unreadable(f"The raster cannot be read: {str(error).rstrip('.')}.", cure) from None
 
-    def rim(self) -> np.ndarray:
+    def outline_points(self) -> np.ndarray:
         """Points around the raster in its own CRS, close enough together to follow a curved edge."""
         outline = shapely.segmentize(
             shapely.box(0, 0, self.width, self.height), max(self.width, self.height) / 32
@@ -86,11 +90,13 @@ class Tile:
         return np.column_stack(self.transform @ shapely.get_coordinates(outline).T)
 
     def bounds(self) -> np.ndarray:
-        rim = move_points(self.rim(), self.crs, self.model_crs)
-        rim = rim[np.isfinite(rim).all(axis=1)]
-        return np.r_[rim.min(axis=0, initial=np.inf), rim.max(axis=0, initial=-np.inf)]
+        """West, south, east and north, in the model's CRS."""
+        points = move_points(self.outline_points(), self.crs, self.model_crs)
+        points = points[np.isfinite(points).all(axis=1)]
+        return np.r_[points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)]
 
     def cell_size(self) -> float:
+        """The shorter side of a cell, in m."""
         if self.crs is self.model_crs:
             a, b, _, d, e, _ = self.transform[:6]
             return float(min(np.hypot(a, d), np.hypot(b, e)))
@@ -98,35 +104,38 @@ class Tile:
         return float(np.hypot(x[1:] - x[0], y[1:] - y[0]).min())
 
     def centres(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The model's x and y of the centres of these cells."""
         return move(*cell_centres(self.transform, rows, columns), self.crs, self.model_crs)
 
     def locate(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Which points are on the raster, and their rows and columns as fractions."""
         with np.errstate(invalid="ignore"):
             columns, rows = ~self.transform @ move(x, y, self.model_crs, self.crs)
-        slack = 1e-6  # cells; a point on the very edge belongs to the raster
+        tolerance = 1e-6  # cells; a point on the very edge belongs to the raster
         on = (
-            (rows >= -slack)
-            & (rows <= self.height + slack)
-            & (columns >= -slack)
-            & (columns <= self.width + slack)
+            (rows >= -tolerance)
+            & (rows <= self.height + tolerance)
+            & (columns >= -tolerance)
+            & (columns <= self.width + tolerance)
         )
         return (
             np.flatnonzero(on),
-            rows[on].clip(0, self.height - slack),
-            columns[on].clip(0, self.width - slack),
+            rows[on].clip(0, self.height - tolerance),
+            columns[on].clip(0, self.width - tolerance),
         )
 
     def to_model(self, shape: Any) -> Any:
-        """A shape drawn in columns and rows, in the model's CRS."""
+        """Turn a shape drawn in columns and rows into one in the model's CRS."""
         placed = shapely.transform(shape, lambda points: np.column_stack(self.transform @ points.T))
         return move_shapes(placed, self.crs, self.model_crs)
 
     def to_cells(self, shape: Any) -> Any:
+        """Turn a shape in the model's CRS into one drawn in columns and rows."""
         moved = move_shapes(shapely.force_2d(shape), self.model_crs, self.crs)
         return shapely.transform(moved, lambda points: np.column_stack(~self.transform @ points.T))
 
     def window(self, top: int, left: int, height: int, width: int) -> np.ndarray:
+        """Read a block of cells as levels in m, with NaN where there is no data."""
         with self._reading() as data:
             return self._window(data, top, left, height, width)
 
@@ -179,6 +188,7 @@ class Tile:
 
 
 def cell_centres(grid: Affine, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The x and y of the centres of these cells of a grid, in the grid's own CRS."""
     across, down = columns + 0.5, rows + 0.5
     return grid.a * across + grid.b * down + grid.c, grid.d * across + grid.e * down + grid.f
 

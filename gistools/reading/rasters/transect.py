@@ -17,7 +17,10 @@ SMOOTH = 0.005  # of the ground's relief: smaller bumps are left out
 
 
 def with_ground(layers: dict[str, Layer], terrain: Terrain | None, problems: Problems) -> dict[str, Layer]:
-    """The domain is cut off at the ground, and boundaries drawn above it are laid on it."""
+    """Cut off a vertical section's domain at the terrain along its transect.
+
+    Boundaries that were drawn above the ground are laid on it. Returns the layers, without the transect.
+    """
     transect = layers.get("transect")
     layers = {name: layer for name, layer in layers.items() if name != "transect"}
     if (transect is None) != (terrain is None) and not problems.unreadable("transect", "terrain"):
@@ -30,10 +33,10 @@ def with_ground(layers: dict[str, Layer], terrain: Terrain | None, problems: Pro
         return layers
     place, line, domain = transect.place(0), transect.frame.geometry[0], layers["domain"]
     place["geometry"] = None  # it lies on the map, and the model in a section
-    (west, south, east, _), slack = domain.frame.total_bounds, 1e-3 * line.length
+    (west, south, east, _), tolerance = domain.frame.total_bounds, 1e-3 * line.length
     if len(transect.frame) > 1:
         problems.error("A section has one transect.", "Pick it with where = \"name = '…'\".", **place)
-    elif west < -slack or east > line.length + slack:
+    elif west < -tolerance or east > line.length + tolerance:
         cure = "Draw the domain with x as the distance along it, and y as the level."
         problems.error(
             f"It is {line.length:.1f} m long, but the domain runs from x = {west:.1f} to {east:.1f}.",

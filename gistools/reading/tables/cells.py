@@ -17,10 +17,12 @@ _FORCED_TEXT = re.compile(r'="(.*)"')  # how a CSV file makes Excel keep 007
 
 
 def objects(values: Sequence[Any]) -> np.ndarray:
+    """Make a flat array of Python objects, even of lists or geometries that NumPy would unpack."""
     return np.fromiter(values, object, len(values))
 
 
 def is_empty(cells: np.ndarray) -> np.ndarray:
+    """Which cells hold None, NaN or no text."""
     empty = pd.isna(cells)
     if cells.dtype == object:
         empty[~empty] = cells[~empty] == ""

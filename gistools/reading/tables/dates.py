@@ -37,6 +37,7 @@ class Clock:
 
     @classmethod
     def from_settings(cls, time: Any) -> Clock:
+        """Start from the table [time], which is None in a model that has no time."""
         start = time.start if time else None
         if start is None or start.utcoffset() is None:
             return cls(start, time is not None)
@@ -44,7 +45,7 @@ class Clock:
 
 
 def join_days(days: np.ndarray, times: np.ndarray) -> np.ndarray | None:
-    """One column from a date and a time of day; None if the times are something else."""
+    """Join a column of dates to one of times of day. None if the times are something else."""
     clocks = to_text(times)
     if not all(_CLOCK.match(clock) for clock in set(clocks) - {""}):
         return None
@@ -63,7 +64,11 @@ def read_times(
     may_start: bool,
     report: Report,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Seconds from the start, and which cells are filled. With `may_start`, the first date can be it."""
+    """Read a column of seconds, durations or dates as seconds from the start of the run.
+
+    Also returns which cells are filled. With `may_start`, the earliest date becomes the start if there is
+    none yet.
+    """
     filled = ~is_empty(cells)
     seconds, local, offsets = np.full((3, len(cells)), np.nan)
     if cells.dtype.kind == "m":

@@ -35,7 +35,7 @@ class FieldReader:
         self._no_data = _NO_READING if any(field.type == "time" for field in role.fields) else _NO_DATA
 
     def read(self, z_factor: float) -> dict[str, np.ndarray]:
-        """A column for every field, and then the open columns."""
+        """Read a column for every field, and then the series. Heights are multiplied by `z_factor`."""
         columns = {field.name: self._column(field) for field in self.role.fields}
         self._check_friction(columns)
         self._apply_defaults(columns)

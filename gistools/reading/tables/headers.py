@@ -45,16 +45,19 @@ def key(name: str) -> str:
 
 
 def split_unit(header: str) -> tuple[str, str]:
+    """Split a header such as "level (m)" into its name and unit. The unit may be empty."""
     match = _SUFFIX.fullmatch(header)
     return (match[1], match[2]) if match else (header, "")
 
 
 def plain_unit(unit: str) -> str:
+    """Bring a unit to one spelling, so that "cumecs" and "m³/s" both give "m3/s"."""
     text = re.sub(r"[\s^.()\[\]]", "", unicodedata.normalize("NFKC", unit).casefold())
     return next((name for name, spelling in _SPELLINGS.items() if re.fullmatch(spelling, text)), text)
 
 
 def is_unit(text: str) -> bool:
+    """Whether a cell could belong to a row of units under the header. An empty one could."""
     unit = plain_unit(text)
     bracketed = text.startswith(("(", "[")) and text.endswith((")", "]"))
     other = re.fullmatch(r"utc|gmt|s/m1/3|m1/[23]/s|(yy|dd|mm|hh)[-/:ymdhst]+", unit)
@@ -86,7 +89,7 @@ def find(headers: list[str], name: str) -> list[int]:
 
 @dataclass
 class Match:
-    """Positions of columns. A field in `failed` has had its error."""
+    """Which column of a layer holds each field. A field in `failed` has had its error."""
 
     fields: dict[str, int]
     further: dict[str, int]  # the open columns, where the role has them
@@ -95,6 +98,7 @@ class Match:
 
 
 def match_columns(raw: RawLayer, role: Role, source: LayerSource, z_unit: str, report: Report) -> Match:
+    """Find each field's column, by the option `fields` or else by name, and check the units in its header."""
     match, names = Match({}, {}, set()), {key(field.name): field.name for field in role.fields}
     for wanted, header in source.fields.items():
         name = names.get(key(wanted))

@@ -54,6 +54,7 @@ class NumberReader:
         self._repairs: set[str] = set()
 
     def read(self, cells: np.ndarray, text_is_usual: bool = False) -> Numbers:
+        """Read a column as numbers. With `text_is_usual`, numbers stored as text get no note."""
         none = np.zeros(len(cells), bool)
         if cells.dtype.kind in "fiu":
             return Numbers(cells.astype(float), none, none)
@@ -78,6 +79,7 @@ class NumberReader:
         return Numbers(values, text, doubtful)
 
     def note_repairs(self, report: Report) -> None:
+        """Report, in one note, the spellings of numbers that had to be converted."""
         if self._repairs:
             report.note(f"Read {' and '.join(sorted(self._repairs))}.")
 
@@ -152,6 +154,7 @@ def _evidence(lines: str) -> set[str]:
 
 
 def report_doubt(numbers: Numbers, cells: np.ndarray, field: str, report: Report) -> None:
+    """Report the first cell, such as 1,234, whose mark may be for decimals or for thousands."""
     if numbers.doubtful.any():
         row = int(numbers.doubtful.argmax())
         message = f"The mark in '{cells[row]}' may be a decimal mark or a thousands separator."

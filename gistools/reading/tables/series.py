@@ -13,7 +13,10 @@ from gistools.schema.fields import Role
 def order_series(
     frame: pd.DataFrame, role: Role, filled: dict[str, np.ndarray], report: Report
 ) -> pd.DataFrame | None:
-    """Rows in order of time and without repeats, under their old index; None if they have no key."""
+    """Sort a table of series by time, and drop repeated rows. They keep their old index.
+
+    Returns None if the table has neither times nor names of cases.
+    """
     names = [field.name for field in role.fields]
     used = [name for name in names if filled[name].any()]
     if len(used) != 1:

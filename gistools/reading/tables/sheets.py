@@ -28,6 +28,10 @@ Chooser = Callable[[list[str], list[str]], str]  # from all sheets, and those wi
 
 
 def read_text_table(path: Path, known: set[str], encoding: str | None, report: Report) -> RawLayer:
+    """Read a CSV or other text table, finding its encoding, separator and header.
+
+    `known` holds the keys of the headers that are expected, by which the header row is recognised.
+    """
     text, guess = decode(read_bytes(path), encoding)
     if guess:
         word = next(word for word in re.split(r"[\n\t,;|]", text) if not word.isascii())
@@ -47,6 +51,7 @@ def read_text_table(path: Path, known: set[str], encoding: str | None, report: R
 
 
 def read_workbook(path: Path, known: set[str], choose: Chooser, report: Report) -> RawLayer:
+    """Read the sheet of an .xlsx workbook that `choose` picks. `known` is as in `read_text_table`."""
     data = read_bytes(path, MOST_BYTES / 4)  # it is packed
     sheet, rows = _read_sheet(data, known, choose, formulas=False)
     if any(None in row for row in rows):

@@ -23,7 +23,7 @@ _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8c-\x90\x9c-\x9f\xa5\xaf\xb9\
 
 
 def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
-    """The text with plain line ends, and the code page if it had to be guessed."""
+    """Decode bytes to text with plain line ends. Also returns the code page, if it had to be guessed."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding) or _unmarked(data)
     guess = None if encoding else _code_page(data)
     try:
@@ -39,6 +39,7 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
 
 
 def is_utf8(data: bytes) -> bool:
+    """Whether the bytes are valid UTF-8."""
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:

@@ -18,6 +18,7 @@ _QUOTED = re.compile(r"""'[^']*'|"([^"]*)\"""")
 
 
 def bad_filter(where: str, cause: str, headers: list[str]) -> Unreadable:
+    """Make the error for a filter that cannot be used, with a list of the layer's columns."""
     cure = f"Write SQL, with text in single quotes. The columns are {listing(headers, 12)}."
     return Unreadable(f'The filter where = "{where}" cannot be used: {cause}.', cure)
 
@@ -35,6 +36,7 @@ def matching_features(layer: Layer, where: str) -> np.ndarray:
 
 
 def matching_rows(raw: RawLayer, where: str, decimal: str | None) -> np.ndarray:
+    """The positions of the rows that pass an SQL filter, as SQLite reads it."""
     reader = NumberReader(raw.columns, decimal, raw.separator)
     named = {
         header.casefold(): at

@@ -27,6 +27,7 @@ from gistools.schema.settings import METRES_PER, LayerSource
 
 
 def read_table(raw: RawLayer, role: Role, source: LayerSource, clock: Clock, report: Report) -> Layer | None:
+    """Check and convert a layer that has no geometry. None if a table of series cannot be used."""
     report = replace(report, locate=lambda row: {"feature": f"row {raw.rows[row]}"})
     z_unit = source.z_unit or "m"
     reader = FieldReader(raw, role, source, match_columns(raw, role, source, z_unit, report), clock, report)
@@ -40,12 +41,17 @@ def read_features(
     raw: RawLayer,
     role: Role,
     source: LayerSource,
+    *,
     own_crs: CRS | None,
     model_crs: CRS | None,
     snap: float,
     clock: Clock,
     report: Report,
 ) -> Layer | None:
+    """Reproject, repair and name a layer's features, and convert their fields. None if none is usable.
+
+    Lines whose parts are less than `snap` metres apart are joined.
+    """
     z_unit = height_unit(source.z_unit, raw.crs if _has_heights(raw, role, source) else None, report)
     geometry = move_shapes(raw.geometry, own_crs, model_crs, METRES_PER[z_unit])
     match = match_columns(raw, role, source, z_unit, report)

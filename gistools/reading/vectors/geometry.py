@@ -27,7 +27,10 @@ _MENDED = "The outline of {} crossed itself, and was repaired."
 def single_parts(
     geometry: np.ndarray, names: np.ndarray, role: Role, snap: float, report: Report
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The usable geometries, and the feature that each comes from."""
+    """Repair the geometries, and split them into single parts. Faulty ones are reported and left out.
+
+    Returns the parts, and the row that each comes from.
+    """
     shapes: list[Any] = []
     owners: list[int] = []
     repaired: dict[str, list[str]] = defaultdict(list)

@@ -9,7 +9,7 @@ TOUCHING = 1e-6  # m; what reprojection and rounding leave between points that w
 
 
 def without_repeats(points: np.ndarray) -> np.ndarray:
-    """Vertices that differ only in Z stay, as they are a vertical wall."""
+    """Drop repeated vertices. Those that differ only in Z stay, as they are a vertical wall."""
     same = (points[1:] == points[:-1]) | (np.isnan(points[1:]) & np.isnan(points[:-1]))
     return points[np.r_[True, ~same.all(axis=1)]]
 
@@ -45,10 +45,10 @@ def join_parts(parts: list[np.ndarray], snap: float) -> tuple[list[np.ndarray], 
             end = partner.get(end ^ 1, -1)
         if chain:
             # The direction in which most of the length was drawn wins.
-            drawn = sum(way * np.hypot(*np.diff(part[:, :2], axis=0).T).sum() for part, way in chain)
-            points = np.concatenate([part[::way] for part, way in chain])
+            drawn = sum(sense * np.hypot(*np.diff(part[:, :2], axis=0).T).sum() for part, sense in chain)
+            points = np.concatenate([part[::sense] for part, sense in chain])
             lines.append(without_repeats(points if drawn >= 0 else points[::-1]))
-            turned |= len({way for _, way in chain}) > 1
+            turned |= len({sense for _, sense in chain}) > 1
     return lines, widest, turned
 
 
@@ -59,8 +59,8 @@ def _pair_ends(parts: list[np.ndarray], snap: float) -> tuple[dict[int, int], fl
     partner: dict[int, int] = {}
     open_ends, widest = np.arange(len(ends)), 0.0
     # The closest pair first, so that neither a vertical wall nor a short part is skipped.
-    for reach, rise in ((TOUCHING, TOUCHING), (TOUCHING, np.inf), (snap, np.inf)):
-        a, b = open_ends[shapely.STRtree(ends[open_ends]).query(ends[open_ends], "dwithin", reach)]
+    for distance, rise in ((TOUCHING, TOUCHING), (TOUCHING, np.inf), (snap, np.inf)):
+        a, b = open_ends[shapely.STRtree(ends[open_ends]).query(ends[open_ends], "dwithin", distance)]
         meet = (a // 2 != b // 2) & (np.abs(tips[a, 2:] - tips[b, 2:]) <= rise).all(axis=1)
         a, b = a[meet], b[meet]
         met = np.bincount(a, minlength=len(ends))

@@ -12,7 +12,7 @@ from gistools.schema.fields import Role
 
 
 def made_up(role: Role, position: int) -> str:
-    """Such as "reach 3" or "boundary 1"."""
+    """Make up a name for a feature that has none, such as "reach 3" or "boundary 1"."""
     singular = re.sub(r"(?<=ch)es$|s$", "", re.sub("ies$", "y", role.name))
     return f"{singular} {position}"
 
@@ -33,7 +33,7 @@ def unique(names: Iterable[str], reserved: Iterable[str] = ()) -> np.ndarray:
 
 
 def feature_names(given: np.ndarray, positions: np.ndarray, role: Role) -> np.ndarray:
-    """Given names come first, so that a made-up one never displaces them."""
+    """Give each feature a name of its own. Given names come first, so that a made-up one displaces none."""
     names, missing = given.copy(), given == ""
     names[~missing] = unique(given[~missing])
     names[missing] = unique((made_up(role, position) for position in positions[missing]), names[~missing])
