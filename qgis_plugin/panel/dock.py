@@ -38,10 +38,10 @@ from ..qgis_plugin_tools.tools.messages import MsgBar
 from ..qgis_plugin_tools.tools.settings import get_project_setting, set_project_setting
 from ..results import FOLDER, free_folder, load_results, result_layers, unload_results
 from .fields_dialog import inflow_fields
+from .first_view import reveal
 from .layers_form import LayersForm
 from .pages import Activity, NewModelDialog, SetupPage, text_label
 from .problem_list import ProblemList
-from .revealing import reveal
 from .settings_form import SettingsForm
 from .study_dialog import TITLES, StudyDialog
 
