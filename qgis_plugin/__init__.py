@@ -6,6 +6,7 @@ from typing import Any
 
 
 def classFactory(iface: Any) -> Any:
+    """Make the plugin. QGIS calls this when it loads the package."""
     from .plugin import ThalwegPlugin
 
     return ThalwegPlugin(iface)

@@ -38,5 +38,5 @@ _GEOMETRIES = {
 
 
 def geometry_kind(layer: Any) -> str:
-    """point, line, polygon or unknown; empty for a table."""
+    """Name a layer's geometry: point, line, polygon or unknown. It is empty for a table."""
     return next((name for name, kind in _GEOMETRIES.items() if layer.geometryType() == kind), "")

@@ -23,6 +23,7 @@ SNAPSHOTS = "snapshots"
 
 
 def fits(layer: Any, role: dict[str, Any]) -> bool:
+    """Whether a project layer is of the type and geometry that a role takes."""
     if role["mesh"]:
         return isinstance(layer, QgsMeshLayer)
     if role["raster"]:

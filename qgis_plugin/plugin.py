@@ -15,6 +15,8 @@ from .qgis_plugin_tools.tools.resources import plugin_path
 
 
 class ThalwegPlugin:
+    """The plugin as QGIS sees it: a button, a panel and a Processing provider."""
+
     def __init__(self, iface: Any) -> None:
         self.iface = iface
         self.provider: Any = None
@@ -22,12 +24,13 @@ class ThalwegPlugin:
         self.action: Any = None
 
     def initProcessing(self) -> None:
-        """qgis_process calls this alone, with no window."""
+        """Register the algorithms. qgis_process calls this alone, with no window."""
         if self.provider is None:
             self.provider = Provider()
             QgsApplication.processingRegistry().addProvider(self.provider)
 
     def initGui(self) -> None:
+        """Add the button, the menu entry and the algorithms."""
         self._stop_logging = setup_loggers(
             __package__, message_log_name="Thalweg", message_bar=self.iface.messageBar()
         )
@@ -38,6 +41,7 @@ class ThalwegPlugin:
         self.iface.addPluginToMenu("&Thalweg", self.action)
 
     def show(self) -> None:
+        """Open the panel."""
         if self.panel is None:  # made on first use, so that QGIS starts no slower
             from .panel.dock import Panel
 
@@ -46,6 +50,7 @@ class ThalwegPlugin:
         self.panel.setUserVisible(True)
 
     def unload(self) -> None:
+        """Remove all that the plugin added."""
         if self.panel is not None:
             self.panel.shut_down()
             self.iface.removeDockWidget(self.panel)

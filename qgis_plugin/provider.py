@@ -15,16 +15,22 @@ from .qgis_plugin_tools.tools.resources import plugin_path
 
 
 class Provider(core.QgsProcessingProvider):
+    """Thalweg's group of algorithms in the Processing toolbox."""
+
     def id(self) -> str:
+        """The prefix of its algorithms' names, as in thalweg:run."""
         return "thalweg"
 
     def name(self) -> str:
+        """Its title in the toolbox."""
         return "Thalweg"
 
     def icon(self) -> QIcon:
+        """Its icon in the toolbox."""
         return QIcon(plugin_path("icon.svg"))
 
     def loadAlgorithms(self) -> None:
+        """Add the algorithms, with one for each calculator that the engine declares."""
         for algorithm in (Check, Run, GenerateSections, SampleSections):
             self.addAlgorithm(algorithm())
         for about in json.loads(Path(plugin_path("calculators.json")).read_text("utf-8")):

@@ -29,6 +29,7 @@ _CLASSES = {"vector": QgsVectorLayer, "raster": QgsRasterLayer, "mesh": QgsMeshL
 
 
 def result_layers(model: Path) -> list[Any]:
+    """The layers in the project that hold this model's results."""
     return [
         layer
         for layer in QgsProject.instance().mapLayers().values()
@@ -49,7 +50,7 @@ def unload_results(model: Path) -> Path | None:
 
 
 def is_locked(folder: Path) -> bool:
-    """Windows refuses to rename a folder while any program has a file in it open."""
+    """Whether a program has a file in the folder open. On Windows, it then cannot be renamed."""
     try:
         folder.rename(folder)
     except OSError:
@@ -58,6 +59,7 @@ def is_locked(folder: Path) -> bool:
 
 
 def free_folder(model: Path, stem: str) -> Path:
+    """The folder `stem` beside the model file or, if that is locked, `stem-2` and so on."""
     names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
     return next(model.parent / name for name in names if not is_locked(model.parent / name))
 
@@ -68,6 +70,10 @@ def _elements(parent: Any, tag: str) -> list[Any]:
 
 
 def load_results(model: Path, folder: Path, title: str, canvas: Any, zoom: bool) -> None:
+    """Add a run's layers to the project in place of the last run's, and set the time slider.
+
+    With `zoom`, the map moves in on the results if they are small in it.
+    """
     unload_results(model)
     document, context, project = QDomDocument(), QgsReadWriteContext(), QgsProject.instance()
     with zipfile.ZipFile(folder / "project.qgz") as archive:
@@ -100,6 +106,7 @@ def load_results(model: Path, folder: Path, title: str, canvas: Any, zoom: bool)
 
 
 def unfold(group: Any) -> None:
+    """Expand a group in the layer tree."""
     group.setExpanded(False)  # the tree view only follows a change
     group.setExpanded(True)
 

@@ -11,23 +11,32 @@ from ..engine.process import Cancelled, EngineError, Watcher
 
 
 class Algorithm(core.QgsProcessingAlgorithm):
-    """A subclass's docstring is its help."""
+    """The base of the Processing algorithms. A subclass sets `key` and `title`; its docstring is its help."""
 
     key = title = ""
 
     def name(self) -> str:
+        """The name that scripts call it by, after "thalweg:"."""
         return self.key
 
     def displayName(self) -> str:
+        """Its title in the toolbox."""
         return self.title
 
     def shortHelpString(self) -> str:
+        """The help beside its dialog."""
         return " ".join(str(self.__doc__).split())
 
     def createInstance(self) -> Algorithm:
+        """Make a fresh copy, as QGIS does for each run."""
         return type(self)()
 
     def call(self, feedback: Any, *words: object, strict: bool = True) -> Outcome:
+        """Run `thalweg` with these words, and pass its progress and problems on to QGIS.
+
+        With `strict`, a command that fails also fails the algorithm.
+        """
+
         def progress(stage: str, share: float | None) -> None:
             if stage not in stages:
                 stages.add(stage)
@@ -54,7 +63,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
 
 
 def copied(source: Any, context: Any) -> str:
-    """A file of the features, so that selections, filters, unsaved edits and memory layers all count."""
+    """Copy the features to a temporary file, so that selections, unsaved edits and memory layers count."""
     if source is None:
         raise core.QgsProcessingException("The layer cannot be opened.")
     path = core.QgsProcessingUtils.generateTempFilename("features.gpkg")

@@ -18,18 +18,23 @@ class Calculate(Algorithm):
         self.about, self.key, self.title = about, about["name"].replace("-", ""), about["title"]
 
     def shortHelpString(self) -> str:
+        """The calculator's help, and its source."""
         return f"{self.about['help']} {self.about['source']}"
 
     def createInstance(self) -> Algorithm:
+        """Make a fresh copy for the same calculator."""
         return Calculate(self.about)
 
     def group(self) -> str:
+        """The title of its group in the toolbox."""
         return "Calculators"
 
     def groupId(self) -> str:
+        """The name of that group."""
         return "calculators"
 
     def initAlgorithm(self, config: Any = None) -> None:
+        """Declare a parameter for each of the calculator's inputs, and an output for each answer."""
         for field in self.about["inputs"]:
             name, title, choices = field["name"].upper(), _titled(field), field["choices"]
             if name in ("SITES", "OUT"):  # these have an algorithm of their own
@@ -55,6 +60,7 @@ class Calculate(Algorithm):
             self.addOutput(kind(field["name"].upper(), _titled(field)))
 
     def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, Any]:
+        """Run `thalweg calc`, and log and return its answers."""
         words: list[object] = []
         for field in self.about["inputs"]:
             name = field["name"].upper()
@@ -87,9 +93,11 @@ class ClassifySwelling(Algorithm):
         self.about, self.numbers = about, [one for one in about["inputs"] if one["type"] == "number"]
 
     def createInstance(self) -> Algorithm:
+        """Make a fresh copy for the same calculator."""
         return ClassifySwelling(self.about)
 
     def initAlgorithm(self, config: Any = None) -> None:
+        """Declare the sites, a field and a number for each value, the tests and the output file."""
         self.addParameter(core.QgsProcessingParameterFeatureSource("INPUT", "Sites or reaches"))
         for field in self.numbers:
             name, title = field["name"].upper(), _titled(field)
@@ -107,6 +115,7 @@ class ClassifySwelling(Algorithm):
         )
 
     def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, Any]:
+        """Run `thalweg calc swelling` on the sites, and load the layer that it writes."""
         out = self.parameterAsFileOutput(parameters, "OUTPUT", context)
         words = [
             "--sites",

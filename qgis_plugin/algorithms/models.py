@@ -13,11 +13,15 @@ from .base import Algorithm
 
 
 class ModelAlgorithm(Algorithm):
+    """The base of the algorithms that take a model file and write to a folder."""
+
     def initAlgorithm(self, config: Any = None) -> None:
+        """Declare the model file and the output folder."""
         self.addParameter(core.QgsProcessingParameterFile("MODEL", "Model file", ONE_FILE, "toml"))
         self.addParameter(core.QgsProcessingParameterFolderDestination("FOLDER", "Output folder"))
 
     def solve(self, parameters: Any, context: Any, feedback: Any, strict: bool) -> tuple[Outcome, Path]:
+        """Run the command named by `key` on the model. Returns its outcome, and the output folder."""
         folder = Path(self.parameterAsString(parameters, "FOLDER", context))
         model = self.parameterAsFile(parameters, "MODEL", context)
         return self.call(feedback, self.key, model, "--out", folder, strict=strict), folder
@@ -30,11 +34,13 @@ class Check(ModelAlgorithm):
     key, title = "check", "Check model"
 
     def initAlgorithm(self, config: Any = None) -> None:
+        """Add the layer of problems and the number of errors as outputs."""
         super().initAlgorithm(config)
         self.addOutput(core.QgsProcessingOutputVectorLayer("PROBLEMS", "Problems"))
         self.addOutput(core.QgsProcessingOutputNumber("ERRORS", "Number of errors"))
 
     def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, Any]:
+        """Run `thalweg check`, and load its layer of problems."""
         outcome, folder = self.solve(parameters, context, feedback, strict=False)
         errors = sum(problem["severity"] == "error" for problem in outcome.problems)
         layer = f"{folder / 'check.gpkg'}|layername=problems" if (folder / "check.gpkg").exists() else None
@@ -52,6 +58,7 @@ class Run(ModelAlgorithm):
     key, title = "run", "Run model"
 
     def initAlgorithm(self, config: Any = None) -> None:
+        """Add the main result layers and the report as outputs."""
         super().initAlgorithm(config)
         for name in ("reaches", "stations", "flood_extent"):
             self.addOutput(
@@ -61,6 +68,7 @@ class Run(ModelAlgorithm):
         self.addOutput(core.QgsProcessingOutputHtml("REPORT", "Report"))
 
     def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, Any]:
+        """Run `thalweg run`, and load those of the main layers that it wrote."""
         _, folder = self.solve(parameters, context, feedback, strict=True)
         parts = core.QgsProviderRegistry.instance().querySublayers(str(folder / "results.gpkg"))
         found = {part.name().upper(): part.uri() for part in parts}

@@ -19,10 +19,17 @@ Z_UNITS = {
 
 
 class SectionAlgorithm(Algorithm):
+    """The base of the algorithms that make sections from lines and a DEM.
+
+    A subclass gives the title of its `lines`, the `option` that takes them, and the `distances` that it asks
+    for.
+    """
+
     lines = option = ""
     distances: tuple[tuple[str, str], ...] = ()
 
     def initAlgorithm(self, config: Any = None) -> None:
+        """Declare the lines, the terrain and its unit, the distances and the output layer."""
         self.addParameter(core.QgsProcessingParameterFeatureSource("INPUT", self.lines, [LINE_SOURCE]))
         self.addParameter(core.QgsProcessingParameterRasterLayer("TERRAIN", "Terrain"))
         self.addParameter(
@@ -35,6 +42,7 @@ class SectionAlgorithm(Algorithm):
         self.addParameter(core.QgsProcessingParameterFeatureSink("OUTPUT", "Sections", LINE_SOURCE))
 
     def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, Any]:
+        """Run `thalweg sections`, and copy its sections to the output layer."""
         lines = copied(self.parameterAsSource(parameters, "INPUT", context), context)
         if (terrain := self.parameterAsRasterLayer(parameters, "TERRAIN", context)) is None:
             raise core.QgsProcessingException("The terrain cannot be opened.")

@@ -16,25 +16,32 @@ _CHOSEN = "engine"
 
 
 class NoEngine(EngineError):
+    """The engine is not set up, cannot be started, or does not fit this plugin."""
+
     pass
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """How a command ended, and the problems that it reported."""
+
     done: dict[str, Any]  # the last event
     problems: list[dict[str, Any]]
 
     @property
     def ok(self) -> bool:
+        """Whether the command succeeded."""
         return bool(self.done["ok"])
 
     def require(self) -> dict[str, Any]:
+        """Return the last event, or raise EngineError with the errors if the command failed."""
         if not self.ok:
             raise EngineError(" ".join(describe(one) for one in self.problems if one["severity"] == "error"))
         return self.done
 
 
 def describe(problem: dict[str, Any]) -> str:
+    """Put a problem into one line: where it is, what is wrong, and the cure."""
     feature, field = problem["feature"], problem["field"]
     place = [problem["layer"] or problem["file"], feature and f"'{feature}'", field and f"field {field}"]
     where = ", ".join(part for part in place if part)
@@ -47,6 +54,8 @@ def choose_engine(path: str) -> None:
 
 
 class Engine:
+    """The `thalweg` to run: the one that the user chose, else the plugin's own, else that on PATH."""
+
     def __init__(self) -> None:
         chosen, python = get_setting(_CHOSEN, "", str), installed_python()
         if chosen and not shutil.which(chosen):
@@ -58,6 +67,7 @@ class Engine:
         self.command = [found] if found else [str(python), "-P", "-m", "gistools"]
 
     def schema(self, watcher: Watcher) -> dict[str, Any]:
+        """Ask for the kinds, layers, settings and samples. Raises NoEngine if the answer does not fit."""
         events: list[dict[str, Any]] = []
         try:
             _, last = stream([*self.command, "schema"], watcher, lambda line: events.append(_event(line)))
@@ -73,6 +83,7 @@ class Engine:
         return schema
 
     def call(self, watcher: Watcher, *words: object) -> Outcome:
+        """Run a command to its end. Raises EngineError only if it dies with no last word."""
         events: dict[str, list[dict[str, Any]]] = {"problem": [], "done": []}
 
         def on_line(line: str) -> None:
@@ -90,7 +101,7 @@ class Engine:
 
 
 def _event(line: str) -> dict[str, Any]:
-    """Libraries may print lines of their own."""
+    """Parse a JSON line. Any other line, such as one that a library prints, gives an empty event."""
     try:
         event = json.loads(line)
     except ValueError:

@@ -19,6 +19,8 @@ PACKAGES = 55  # about as many as pip fetches, for the progress bar
 
 
 class NoPython(EngineError):
+    """The computer has no Python that the engine can be installed in."""
+
     pass
 
 
@@ -45,7 +47,7 @@ def installed_python() -> Path | None:
 
 
 def _candidates() -> list[list[str]]:
-    """Never sys.executable: on Windows and macOS that is QGIS itself."""
+    """The Pythons to try. Never sys.executable: on Windows and macOS that is QGIS itself."""
     usual = (
         "/opt/homebrew/bin",
         "/usr/local/bin",
@@ -113,7 +115,11 @@ def _advice(output: str) -> str:
 
 
 def install(watcher: Watcher, fetch_python: bool = False) -> None:
-    """Raises NoPython if there is none that fits and `fetch_python` is not set."""
+    """Make the engine's environment afresh, and install the bundled wheel and its libraries.
+
+    With `fetch_python`, uv provides the Python. Without it, NoPython is raised if the computer has none that
+    fits.
+    """
     watcher.progress("Looking for Python", 0.0)
     if fetch_python:
         what, make = "Fetching Python", [find_uv(watcher), "venv", "--seed", "--python", ">=3.11,<3.14"]

@@ -35,6 +35,8 @@ class EngineError(Exception):
 
 
 class Cancelled(Exception):
+    """The user cancelled the work."""
+
     pass
 
 
@@ -47,6 +49,7 @@ class Watcher:
 
 
 def clean_environment() -> dict[str, str]:
+    """The environment variables, without those that lead to QGIS's own Python and libraries."""
     kept = {name: value for name, value in os.environ.items() if not name.upper().startswith(_QGIS_OWN)}
     if root := kept.get("OSGEO4W_ROOT"):  # Windows looks for DLLs along PATH
         folders = kept.get("PATH", "").split(os.pathsep)

@@ -13,7 +13,7 @@ from .process import Cancelled, Watcher
 
 
 class EngineTask(BaseTask):
-    """`ended` carries the result of the work, or the exception that ended it."""
+    """Runs work in the background. The signal `ended` carries its result, or the exception that ended it."""
 
     stepped = pyqtSignal(str, object)
     ended = pyqtSignal(object)
@@ -39,4 +39,5 @@ class EngineTask(BaseTask):
             self.setProgress(100 * share)
 
     def finished(self, result: bool) -> None:
+        """Send `ended`. QGIS calls this in the main thread."""
         self.ended.emit(self._result if result else Cancelled() if self.isCanceled() else self.exception)

@@ -23,12 +23,16 @@ _SYSTEMS = {
 
 
 def release_file() -> str:
+    """The name of uv's release archive for this system and processor."""
     machine = "aarch64" if platform.machine().lower() in ("arm64", "aarch64") else "x86_64"
     return f"uv-{machine}-{_SYSTEMS.get(platform.system(), _SYSTEMS['Linux'])}"
 
 
 def find_uv(watcher: Watcher) -> str:
-    """The one on PATH, or else its makers' latest release. The variable for a mirror is uv's own."""
+    """Find uv on PATH, or else download its latest release, and return its path.
+
+    uv's own variable for a mirror is honoured.
+    """
     if found := shutil.which("uv"):
         return found
     home = os.environ.get("UV_INSTALLER_GITHUB_BASE_URL", "https://github.com")

@@ -50,6 +50,8 @@ LAYERS, SETTINGS, PROBLEMS = range(3)
 
 
 class Panel(QgsDockWidget):
+    """The dock that holds one model, and sends every job on it to the engine."""
+
     def __init__(self, iface: Any) -> None:
         super().__init__("Thalweg", iface.mainWindow())
         self.setObjectName("ThalwegPanel")
@@ -126,6 +128,7 @@ class Panel(QgsDockWidget):
         return page
 
     def shut_down(self) -> None:
+        """Cancel any work, and let go of QGIS's signals, before the plugin is unloaded."""
         self.activity.abandon()
         self.iface.projectRead.disconnect(self._follow_project)
         self.iface.newProjectCreated.disconnect(self._follow_project)
@@ -174,6 +177,8 @@ class Panel(QgsDockWidget):
             self.connect_engine()
 
     def set_up_engine(self, fetch_python: bool) -> None:
+        """Install the engine in the background, and then connect to it."""
+
         def installed(_: None) -> None:
             choose_engine("")
             self.connect_engine()
@@ -181,6 +186,8 @@ class Panel(QgsDockWidget):
         self._start("Setting up the engine", lambda watcher: install(watcher, fetch_python), installed)
 
     def connect_engine(self) -> None:
+        """Ask the engine for its schema, and show the page of the model once it answers."""
+
         def connected(schema: dict[str, Any]) -> None:
             self.schema = schema
             self.samples.clear()
@@ -238,21 +245,29 @@ class Panel(QgsDockWidget):
         self.save(then=ask)  # so that it offers the layers as they are now
 
     def study(self, dialog: StudyDialog) -> None:
+        """Save the dialog's parameters and options to the model file, and run its study."""
         command, name, words = dialog.command, dialog.name, dialog.words()
         self.save(more=dialog.patch(), then=lambda: self._solve(command, name, *words))
 
     def new_model(self, kind: str, folder: Path, crs: str, guess: bool) -> None:
+        """Make an empty model and open it. With `guess`, fill its roles from the project's layers."""
         self.open_model(folder / "model.toml", ("new", kind, folder, "--crs", crs), guess)
 
     def open_sample(self, name: str, folder: Path) -> None:
+        """Copy a sample to a folder, and open it."""
         self.open_model(folder / "model.toml", ("sample", name, folder))
 
     def import_ras(self, project: Path, folder: Path, crs: str) -> None:
+        """Import a HEC-RAS project to a folder, and open it. An empty `crs` means the project's own."""
         self.open_model(
             folder / "model.toml", ("import-ras", project, folder, *(("--crs", crs) if crs else ()))
         )
 
     def open_model(self, path: Path, make: tuple[object, ...] = (), guess: bool = False) -> None:
+        """Show a model file in the panel, and its layers on the map.
+
+        `make` holds the words of a command that writes the file first. `guess` is as in `new_model`.
+        """
         told: list[dict[str, Any]] = []
 
         def work(watcher: Watcher) -> dict[str, Any]:

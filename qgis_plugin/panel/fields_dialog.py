@@ -21,7 +21,7 @@ _FROM_THE_LAYER = ("source", "layer", "where", "crs", "fields", "defaults")
 
 
 def inflow_fields(settings: SettingsForm, known: dict[str, Any]) -> list[dict[str, Any]]:
-    """Those of the constituents that stand in the form."""
+    """The fields for the concentrations of an inflow, one for each constituent now in the form."""
     given = settings.widgets["quality"].values()["constituents"] if "quality" in settings.widgets else None
     names = [name.casefold().replace(" ", "_") for name in given or [] if name != "bottom_algae"]
     for name, others in (("cbod", ["bod5"]), ("bod5", ["cbod"]), ("ph", ["alkalinity"])):
@@ -31,6 +31,8 @@ def inflow_fields(settings: SettingsForm, known: dict[str, Any]) -> list[dict[st
 
 
 class FieldsDialog(QDialog):
+    """Asks which of a layer's fields stands for each of Thalweg's, with defaults and units."""
+
     def __init__(
         self,
         role: dict[str, Any],
@@ -80,6 +82,7 @@ class FieldsDialog(QDialog):
         layout.addWidget(buttons)
 
     def options(self) -> dict[str, Any]:
+        """The layer's options for the model file, with the user's changes."""
         fields = {
             name: picker.currentData() for name, (_, picker, _) in self.rows.items() if picker.currentData()
         }

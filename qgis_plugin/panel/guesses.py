@@ -40,7 +40,7 @@ def _key(name: str) -> str:
 
 
 def guess_layer(role: str, names: Sequence[str]) -> int | None:
-    """The one layer whose name says so, by the most telling word."""
+    """Guess from the layers' names which one plays a role. None if none does, or several."""
     for word in [role, *_LAYERS.get(role, "").split()]:
         pattern = re.compile(rf"(^|[\W_]){re.escape(word)}(e?s)?($|[\W_\d])", re.IGNORECASE)
         if found := [i for i, name in enumerate(names) if pattern.search(name)]:
@@ -49,7 +49,10 @@ def guess_layer(role: str, names: Sequence[str]) -> int | None:
 
 
 def guess_fields(wanted: Sequence[str], present: Sequence[str]) -> dict[str, str]:
-    """Fields under other names. The engine finds those that differ only in case or length by itself."""
+    """Map Thalweg's fields to a layer's fields that go by other usual names.
+
+    The engine finds those that differ only in case or length by itself.
+    """
     keys = {_key(name): name for name in present}
     guesses = {}
     for name in wanted:

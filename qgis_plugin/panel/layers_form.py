@@ -19,6 +19,11 @@ _SNAPSHOT_OF = "thalweg/snapshot"  # on a layer: the snapshot that was last made
 
 
 class RoleRow:
+    """One role in the form: its picker, the layer that is chosen, and that layer's options.
+
+    `filed` is the role's entry as the model file has it.
+    """
+
     def __init__(self, role: dict[str, Any], given: Any, folder: Path) -> None:
         self.role, self.folder = role, folder
         self.filed: dict[str, Any] = (
@@ -37,9 +42,11 @@ class RoleRow:
 
     @property
     def layer(self) -> Any:
+        """The chosen project layer, or None."""
         return QgsProject.instance().mapLayer(self._chosen or "")
 
     def candidates(self) -> list[Any]:
+        """The project's layers that could play this role, by name. Results are left out."""
         layers = QgsProject.instance().mapLayers().values()
         return sorted(
             (one for one in layers if fits(one, self.role) and not one.customProperty(MODEL)),
@@ -51,6 +58,7 @@ class RoleRow:
         self._chosen, self._as_filed = layer.id(), fingerprint(layer) if is_the_file else ()
 
     def choose(self, key: str | None) -> None:
+        """Pick a layer by its id, or none, and guess which of its fields is which."""
         if key != self._chosen:
             self._chosen, self.options, self._as_filed = key, dict(self.filed) if key == _AS_FILED else {}, ()
             if present := self.present():
@@ -60,9 +68,11 @@ class RoleRow:
         self.refresh()
 
     def present(self) -> list[str]:
+        """The names of the chosen layer's fields."""
         return self.layer.fields().names() if isinstance(self.layer, QgsVectorLayer) else []
 
     def refresh(self) -> None:
+        """Fill the picker from the project's layers, and sum up the options under it."""
         if self._chosen not in (None, _AS_FILED) and self.layer is None:  # it has left the project
             self._chosen, self.options = _AS_FILED if self.filed else None, dict(self.filed)
         self.picker.clear()
@@ -80,7 +90,7 @@ class RoleRow:
         self.remark.setVisible(bool(remarks))
 
     def patch(self) -> dict[str, Any] | None:
-        """Brings the file's entry up to date, and takes a snapshot of the layer if it needs one."""
+        """Make the patch for this role's entry in the model file. A layer with no file is copied to one."""
         if self._chosen is None:
             return None
         wanted = dict(self.options)
@@ -95,6 +105,8 @@ class RoleRow:
 
 
 class LayersForm(QWidget):
+    """The tab with a row for each role. Making it adds the model's layers to the project."""
+
     def __init__(
         self,
         roles: list[dict[str, Any]],
@@ -145,6 +157,7 @@ class LayersForm(QWidget):
         return added
 
     def refresh(self) -> None:
+        """Bring every picker up to date with the project's layers."""
         for row in self.rows.values():
             row.refresh()
 
@@ -171,4 +184,5 @@ class LayersForm(QWidget):
         dialog.deleteLater()
 
     def changes(self) -> dict[str, Any]:
+        """Make the patch for the table [layers] of the model file."""
         return {name: row.patch() for name, row in self.rows.items()}

@@ -29,6 +29,7 @@ from ..engine.task import EngineTask
 
 
 def text_label(text: str = "") -> QLabel:
+    """Make a label of plain text that wraps."""
     label = QLabel(text)
     label.setTextFormat(Qt.TextFormat.PlainText)  # names and messages are never markup
     label.setWordWrap(True)
@@ -36,6 +37,8 @@ def text_label(text: str = "") -> QLabel:
 
 
 class SetupPage(QWidget):
+    """The page that offers to install the engine, or to use one that is installed."""
+
     def __init__(self) -> None:
         super().__init__()
         self.install = QPushButton("Set up the engine")
@@ -56,6 +59,7 @@ class SetupPage(QWidget):
         self.explain("")
 
     def explain(self, details: str, offer_python: bool = False, can_go_back: bool = False) -> None:
+        """Show the details of a failure, if any, and the buttons that apply."""
         self.details.setPlainText(details)
         self.details.setVisible(bool(details))
         self.fetch.setVisible(offer_python)
@@ -63,6 +67,8 @@ class SetupPage(QWidget):
 
 
 class NewModelDialog(QDialog):
+    """Asks for the kind, folder and CRS of a new model."""
+
     def __init__(self, kinds: dict[str, Any], parent: QWidget) -> None:
         super().__init__(parent)
         self.setWindowTitle("New model")
@@ -101,6 +107,7 @@ class NewModelDialog(QDialog):
         )
 
     def answers(self) -> tuple[str, Path, str, bool]:
+        """The kind, the folder, the CRS, and whether to guess the layers."""
         crs = self.crs.crs()
         code = crs.authid() if crs.authid().startswith("EPSG:") else crs.toWkt()
         return self.kind.currentData(), Path(self.folder.filePath()), code, self.guess.isChecked()
@@ -124,7 +131,7 @@ class Activity(QWidget):
             widget.hide()
 
     def start(self, title: str, work: Callable[[Watcher], Any], then: Callable[[Any], None]) -> None:
-        """`then` gets the result of the work, or the exception that ended it."""
+        """Run `work` in the background. `then` gets its result, or the exception that ended it."""
         self.task, self._then = EngineTask(title, work), then
         self.task.stepped.connect(self._step)
         self.task.ended.connect(self._end)
@@ -149,6 +156,7 @@ class Activity(QWidget):
         self._then(result)
 
     def abandon(self) -> None:
+        """Cancel the task and wait for it to stop, without telling anyone of its result."""
         if self.task is not None:
             self.task.ended.disconnect()
             self.task.stepped.disconnect()

@@ -24,6 +24,8 @@ AROUND = 150.0  # m shown on each side of a problem
 
 
 class ProblemList(QListWidget):
+    """The tab that lists the problems, and zooms the map to the one that is clicked."""
+
     def __init__(self, canvas: Any) -> None:
         super().__init__()
         self._canvas = canvas
@@ -37,6 +39,7 @@ class ProblemList(QListWidget):
         self.itemActivated.connect(self._zoom)
 
     def fill(self, problems: list[dict[str, Any]]) -> None:
+        """Replace the list with these problems."""
         self.clear()
         self.problems = problems
         for problem in problems:

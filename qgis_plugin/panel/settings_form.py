@@ -47,7 +47,7 @@ def _shown(value: Any) -> str:
 
 
 class SettingsForm(QWidget):
-    """An empty box stands for the default, which it shows in grey."""
+    """A form for one table of settings. An empty box stands for the default, which it shows in grey."""
 
     def __init__(self, settings: list[dict[str, Any]], values: dict[str, Any]) -> None:
         super().__init__()
@@ -78,6 +78,7 @@ class SettingsForm(QWidget):
         self._saved = self.values()
 
     def values(self) -> dict[str, Any]:
+        """What stands in each box, with None for a default. Inner tables are left out."""
         values = {}
         for name, widget in self.widgets.items():
             setting = self._settings[name]

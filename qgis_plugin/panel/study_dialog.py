@@ -24,7 +24,7 @@ TITLES = {"calibrate": "Calibrate", "sensitivity": "Sensitivity", "batch": "Scen
 
 
 def targets(kind: dict[str, Any], document: dict[str, Any]) -> Iterator[str]:
-    """The numbers that the model's layers and settings hold."""
+    """List what a study may vary: the numeric fields of the model's layers, and its numeric settings."""
 
     def settings(rows: list[dict[str, Any]], path: str) -> Iterator[str]:
         for row in rows:
@@ -41,6 +41,8 @@ def targets(kind: dict[str, Any], document: dict[str, Any]) -> Iterator[str]:
 
 
 class StudyDialog(QDialog):
+    """Asks for a study's parameters, in a table, and for its options."""
+
     def __init__(
         self, command: str, schema: dict[str, Any], document: dict[str, Any], parent: QWidget
     ) -> None:
@@ -85,6 +87,7 @@ class StudyDialog(QDialog):
             layout.addWidget(widget)
 
     def add_row(self, parameter: dict[str, Any]) -> None:
+        """Add a row to the table, filled from a parameter of the model file."""
         self.table.insertRow(row := self.table.rowCount())
         for index, column in enumerate(self._columns):
             text, choices = (
@@ -101,6 +104,7 @@ class StudyDialog(QDialog):
             self.table.setCellWidget(row, index, editor)
 
     def parameters(self) -> list[dict[str, Any]]:
+        """The rows that have a target, as parameters for the model file."""
         found = []
         for row in range(self.table.rowCount()):
             values = {}
@@ -117,4 +121,5 @@ class StudyDialog(QDialog):
         return patch | ({"parameters": self.parameters() or None} if self.parameters() != self._saved else {})
 
     def words(self) -> list[str]:
+        """The flags for the study's command."""
         return ["--scheduler", address] if (address := self.scheduler.text().strip()) else []

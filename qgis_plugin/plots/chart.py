@@ -20,6 +20,8 @@ _DEPTH = {"water": 0, "ground": 1}  # ground hides the water behind it, and all 
 
 @dataclass(frozen=True)
 class Series:
+    """One line, or set of points, of a plot."""
+
     label: str
     x: Sequence[float]
     y: Sequence[float]
@@ -28,6 +30,8 @@ class Series:
 
 @dataclass(frozen=True)
 class Plot:
+    """What a chart shows. `across` and `up` are the titles of its axes."""
+
     title: str
     across: str
     up: str
@@ -36,6 +40,7 @@ class Plot:
     top: float = math.inf  # the highest value worth showing
 
     def save_csv(self, path: Path) -> None:
+        """Write the points of every series to a CSV file."""
         with path.open("w", encoding="utf-8-sig", newline="") as file:
             writer = csv.writer(file)
             writer.writerow(["series", self.across, self.up])
@@ -50,6 +55,7 @@ NOTHING = Plot("Click a station, a section or a reach on the map.", "", "")
 
 
 def ticks(low: float, high: float, most: int) -> list[tuple[float, str]]:
+    """Choose about `most` round values between two limits, each with its label."""
     rough = (high - low) / max(most, 2)
     power = math.floor(math.log10(rough))
     step = next(size * 10.0**power for size in (1, 2, 5, 10) if size * 10.0**power >= rough)
@@ -61,21 +67,26 @@ def ticks(low: float, high: float, most: int) -> list[tuple[float, str]]:
 
 
 class Chart(QWidget):
+    """The widget that paints a plot."""
+
     def __init__(self) -> None:
         super().__init__()
         self.plot = NOTHING
         self.setMinimumSize(360, 190)
 
     def show_plot(self, plot: Plot) -> None:
+        """Show this plot in place of the last."""
         self.plot = plot
         self.update()
 
     def paintEvent(self, _: object) -> None:
+        """Paint the plot at the widget's size. Qt calls this."""
         painter = QPainter(self)
         self._paint(painter, self.width(), self.height())
         painter.end()
 
     def save_png(self, path: Path) -> None:
+        """Save the plot as a picture of 1800 by 900 pixels."""
         image = QImage(1800, 900, QImage.Format.Format_RGB32)
         painter = QPainter(image)
         painter.scale(2, 2)

@@ -18,7 +18,10 @@ _GUARD = re.compile(r"^'(?='*[=+\-@\t\r])")  # keeps a spreadsheet from running 
 
 
 class ResultData:
-    """Holds no layer between calls, as the user may remove any of them."""
+    """Makes plots from a model's loaded results.
+
+    It holds no layer between calls, as the user may remove any of them.
+    """
 
     def __init__(self, model: Path, quantities: dict[str, Any]) -> None:
         self._model = model
@@ -36,6 +39,7 @@ class ResultData:
         self.station_quantities = {name: self._quantities[name]["label"] for name in names}
 
     def layer(self, name: str) -> Any:
+        """The loaded layer of results.gpkg with this name, or None."""
         return next(
             (one for one in result_layers(self._model) if one.source().endswith(f"|layername={name}")), None
         )
@@ -100,9 +104,11 @@ class ResultData:
 
     @property
     def has_surfaces(self) -> bool:
+        """Whether the layers that sections and long profiles need are loaded."""
         return self._mesh() is not None and self.layer("reaches") is not None
 
     def station(self, name: str, quantity: str, seconds: float | None) -> Plot:
+        """Plot a quantity at a station against time, or for steady flows against discharge."""
         rows, up = self._table("stations.csv", name), self._quantities[quantity]["title"]
         seen = [row for row in self._table("fit.csv", name) if row["quantity"] == quantity]
         daily = [row for row in self._table("daily.csv", name) if quantity in row and "profile" not in row]
@@ -130,6 +136,7 @@ class ResultData:
         return Plot(f"Station {name}", across, up, series, cursor)
 
     def section(self, feature: Any, seconds: float | None) -> Plot:
+        """Plot a section's ground, with each steady flow's level or the level at a time in s."""
         rows = self._table("ground.csv", feature["name"])
         offset, ground = ([float(row[column]) for row in rows] for column in ("offset", "elevation"))
         points, chainage = self._along(feature["reach"])
@@ -150,6 +157,7 @@ class ResultData:
         return Plot(title, "Offset (m)", up, series, top=2 * highest - min(ground) + 0.5)
 
     def profile(self, reach: str, seconds: float | None) -> Plot:
+        """Plot the bed along a reach, with each steady flow's levels or those at a time in s."""
         points, chainage = self._along(reach)
         series = [
             Series(name, chainage, [level[i] for i in points], "water")

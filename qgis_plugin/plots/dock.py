@@ -28,6 +28,8 @@ _TARGETS = (
 
 
 class PlotDock(QgsDockWidget):
+    """The dock that plots the station, section or reach that is clicked on the map."""
+
     def __init__(self, iface: Any) -> None:
         super().__init__("Thalweg plot", iface.mainWindow())
         self.setObjectName("ThalwegPlot")
@@ -53,6 +55,7 @@ class PlotDock(QgsDockWidget):
         self.hide()
 
     def shut_down(self) -> None:
+        """Let go of the map, and remove the dock."""
         self._canvas.temporalRangeChanged.disconnect(self._draw)
         self._canvas.unsetMapTool(self.tool)
         self._iface.removeDockWidget(self)
@@ -66,6 +69,7 @@ class PlotDock(QgsDockWidget):
         self._canvas.setMapTool(self.tool)
 
     def reload(self) -> None:
+        """Read the results again after a run, and plot the same place from them."""
         self._data, picked, self._picked = None, self._picked, None
         self.chart.show_plot(NOTHING)
         if not hasattr(self, "_source") or not result_layers(self._source[0]):
@@ -85,10 +89,10 @@ class PlotDock(QgsDockWidget):
         for name, pixels in _TARGETS:
             if self._data is None or (layer := self._data.layer(name)) is None:
                 continue
-            reach = pixels * self._canvas.mapUnitsPerPixel()
+            radius = pixels * self._canvas.mapUnitsPerPixel()
             box = self.tool.toLayerCoordinates(
                 layer,
-                QgsRectangle(point.x() - reach, point.y() - reach, point.x() + reach, point.y() + reach),
+                QgsRectangle(point.x() - radius, point.y() - radius, point.x() + radius, point.y() + radius),
             )
             spot = QgsGeometry.fromPointXY(box.center())
             near = [(one.geometry().distance(spot), one) for one in layer.getFeatures(QgsFeatureRequest(box))]
