@@ -60,9 +60,9 @@ def fit_findings(summary: Mapping[str, Any]) -> list[Finding]:
             ranging = f"ranges from {best.lower()} to {worst.lower()}, and is worst at {station}"
             text += f" The match {f'is {worst.lower()}' if worst == best else ranging}."
         small = shown.unit == "m" and overall["mae"] < 0.1
-        miss = amount(1000 * overall["mae"], "mm") if small else amount(overall["mae"], shown.unit)
+        typical = amount(1000 * overall["mae"], "mm") if small else amount(overall["mae"], shown.unit)
         poor = any(rating == "Poor" for *_, rating in rated)
-        findings.append(Finding(f"Fit of {shown.word}", miss, text, alarming=poor))
+        findings.append(Finding(f"Fit of {shown.word}", typical, text, alarming=poor))
     return sorted(findings, key=lambda one: not one.alarming)[:MOST_FITS]
 
 

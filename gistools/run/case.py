@@ -52,7 +52,7 @@ class Case:
     ) -> Ready:
         settings, inputs = changed(self.settings, self.inputs, changes, problems)
         module = import_module(f"gistools.kinds.{settings.kind}")
-        job = Job(settings, inputs, self.folder, problems, progress, show, detail)
+        job = Job(settings, inputs, self.folder, problems, progress=progress, show=show, detail=detail)
         with job.solving():
             built = module.build(job)
         problems.raise_errors()

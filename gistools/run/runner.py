@@ -147,14 +147,14 @@ class Runner:
         write_project(
             staging,
             out,
-            title,
-            inputs.crs,
-            vectors,
-            product.rasters,
-            _input_layers(inputs),
-            product.flat_mesh,
-            period,
-            product.view,
+            title=title,
+            crs=inputs.crs,
+            vectors=vectors,
+            rasters=product.rasters,
+            inputs=_input_layers(inputs),
+            flat_mesh=product.flat_mesh,
+            period=period,
+            view=product.view,
         )
         summary = {
             "format": FORMAT,

@@ -26,7 +26,7 @@ _COLUMNS = ("severity", "message", "cure", "file", "layer", "feature", "field")
 
 
 def problems_output(problems: Iterable[Problem], crs: Any) -> VectorOutput:
-    """A point per problem; one with no place has no geometry."""
+    """Make the layer of problems, with a point for each. One with no place has no geometry."""
     rows = [problem.to_dict() for problem in problems]
     points = [shapely.Point(row["x"], row["y"]) if "x" in row else None for row in rows]
     table = pd.DataFrame(
@@ -37,7 +37,7 @@ def problems_output(problems: Iterable[Problem], crs: Any) -> VectorOutput:
 
 
 def write_check(path: Path, problems: Iterable[Problem], crs: Any, mesh: MeshOutput | None = None) -> None:
-    """Replace the file in one step, unless it is the user's own."""
+    """Write check.gpkg, with the problems and any mesh. It replaces an earlier one, but no user's file."""
     with writing(path):
         if path.exists() and not written_by_us(path):
             message = f"{path} is in the way, and Thalweg did not write it."
@@ -55,7 +55,7 @@ def write_check(path: Path, problems: Iterable[Problem], crs: Any, mesh: MeshOut
 
 
 def _add_mesh(path: Path, output: MeshOutput, crs: Any) -> None:
-    """From bytes made here, as a million shapely polygons would take a gigabyte."""
+    """Add the triangles as a layer, from WKB made here: a million shapely polygons would take a gigabyte."""
     mesh = output.mesh
     rings = np.zeros(len(mesh), [("order", "u1"), ("header", "<u4", 3), ("corners", "<f8", (4, 2))])
     rings["order"] = 1

@@ -95,6 +95,7 @@ def write_styles(path: Path, styles: Mapping[str, Mapping[str, Element]]) -> Non
 
 
 def written_by_us(path: Path) -> bool:
+    """Whether Thalweg wrote this GeoPackage, as the owner of its styles shows."""
     try:
         # Immutable, so that looking leaves no journal beside the file.
         with closing(sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1&mode=ro", uri=True)) as database:

@@ -42,6 +42,8 @@ class VectorOutput:
 
 @dataclass(frozen=True, eq=False)
 class RasterOutput:
+    """A map on a grid, to be written as a GeoTIFF and coloured as its quantity is."""
+
     name: str
     title: str
     quantity: str

@@ -19,6 +19,7 @@ _LIMITS = {"gt": "over", "ge": "at least", "lt": "under", "le": "at most"}
 
 
 def reference_markdown() -> str:
+    """Make the text of docs/reference.md."""
     roles: dict[Role, list[str]] = {}
     settings: dict[tuple[str, type[BaseModel]], list[str]] = {}
     for kind in KINDS.values():

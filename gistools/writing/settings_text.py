@@ -31,20 +31,24 @@ def plain_settings(table: type[BaseModel]) -> dict[str, FieldInfo]:
 
 
 def summary(table: type[BaseModel]) -> str:
+    """A table's docstring on one line, which users read as its help."""
     return " ".join((table.__doc__ or "").split())
 
 
 def unit(field: FieldInfo) -> str:
+    """The unit of a setting, or an empty text."""
     extra = field.json_schema_extra
     return str(extra.get("unit", "")) if isinstance(extra, dict) else ""
 
 
 def choices(field: FieldInfo) -> list[str]:
+    """The values that a setting may take, as TOML. The list is empty if it takes any."""
     kinds = (field.annotation, *get_args(field.annotation))
     return [toml_value(value) for kind in kinds if get_origin(kind) is Literal for value in get_args(kind)]
 
 
 def toml_value(value: Any) -> str:
+    """Write a value as it would stand in a model file."""
     if isinstance(value, date):
         return value.isoformat()
     if isinstance(value, dict):

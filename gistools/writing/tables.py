@@ -34,6 +34,7 @@ _NEEDS_GUARD = re.compile(r"'*[=+\-@\t\r]")
 
 
 def write_csv(path: Path, frame: pd.DataFrame) -> None:
+    """Write a table with nine significant digits, and with no text that a spreadsheet would run."""
     guarded = frame.rename(columns=_guard)
     for name in guarded.select_dtypes(exclude=["number", "bool", "datetime"]):
         guarded[name] = guarded[name].map({value: _guard(value) for value in guarded[name].unique()})
@@ -42,7 +43,7 @@ def write_csv(path: Path, frame: pd.DataFrame) -> None:
 
 
 def read_csv(path: Path) -> pd.DataFrame:
-    """What `write_csv` was given, with all numbers as floats."""
+    """Read back a table that `write_csv` wrote, with all numbers as floats."""
     text = dict.fromkeys(TEXT_COLUMNS, str)
     frame = pd.read_csv(path, dtype=text, keep_default_na=False, na_values=[""], encoding="utf-8-sig")
     for name in frame:
@@ -54,6 +55,7 @@ def read_csv(path: Path) -> pd.DataFrame:
 
 
 def write_json(path: Path, mapping: Mapping[str, Any], indent: int | None = 2) -> None:
+    """Write strict JSON. NumPy's values, dates and paths are converted, and NaN becomes null."""
     # ASCII, so that it reads the same in whatever encoding a script opens it.
     text = json.dumps(_plain(mapping), indent=indent, allow_nan=False)
     with writing(path):

@@ -33,7 +33,7 @@ def clock_start(start: datetime | None) -> datetime:
 
 
 class NoWriter:
-    """For a run whose frames nobody will look at."""
+    """Stands in for a MeshWriter in a run whose frames nobody will look at."""
 
     def __enter__(self) -> None:
         pass
@@ -42,10 +42,12 @@ class NoWriter:
         pass
 
     def append(self, time: float, values: Mapping[str, np.ndarray]) -> None:
+        """Discard a frame."""
         pass
 
 
 def mesh_writer(path: Path | None, *about: Any, **options: Any) -> MeshWriter | NoWriter:
+    """Open a MeshWriter with these arguments or, if there is no path, a writer that keeps nothing."""
     return NoWriter() if path is None else MeshWriter(path, *about, **options)
 
 
@@ -207,6 +209,8 @@ class MeshWriter:
 
 @dataclass(frozen=True, eq=False)
 class MeshResults:
+    """What `read_ugrid` found in a file."""
+
     times: np.ndarray  # all of them, in seconds from the start
     attributes: dict[str, str]
     values: dict[str, np.ndarray]
@@ -215,10 +219,10 @@ class MeshResults:
 def read_ugrid(
     path: Path, names: Sequence[str] = (), index: int | tuple[slice, slice] | None = None
 ) -> MeshResults:
-    """The named variables, at all times, at one, or in a window. Besides those written, there are node_x,
-    node_y, and edge_nodes or face_nodes.
+    """Read the named variables of a mesh.nc: at all times, at one, or in a window of times and places.
 
-    Raises OSError for a file that is not netCDF, and KeyError for a missing variable.
+    Besides those written, there are node_x, node_y, and edge_nodes or face_nodes. Raises OSError for a file
+    that is not netCDF, and KeyError for a missing variable.
     """
     with _open(path, "r") as file:
         file.set_auto_mask(False)

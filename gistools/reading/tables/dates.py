@@ -59,6 +59,7 @@ def read_times(
     cells: np.ndarray,
     field: str,
     numbers: NumberReader,
+    *,
     date_format: str | None,
     clock: Clock,
     may_start: bool,

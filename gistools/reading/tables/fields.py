@@ -76,7 +76,15 @@ class FieldReader:
     ) -> tuple[np.ndarray, np.ndarray]:
         if field.type == "time":
             form, may_start = self.source.date_format, self.role.open_columns
-            return read_times(cells, field.name, reader, form, self.clock, may_start, report)
+            return read_times(
+                cells,
+                field.name,
+                reader,
+                date_format=form,
+                clock=self.clock,
+                may_start=may_start,
+                report=report,
+            )
         if field.type == "text":
             words = to_text(cells)
             return words, words != ""

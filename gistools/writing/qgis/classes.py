@@ -22,6 +22,8 @@ SKEWED = 0.15  # where the median is under this share of the maximum, equal step
 
 @dataclass(frozen=True)
 class Class:
+    """One class of a legend: a range of values, with its colour and label."""
+
     lower: float
     upper: float
     colour: str
@@ -29,7 +31,7 @@ class Class:
 
 
 def classify(quantity: Quantity, values: ArrayLike) -> list[Class]:
-    """At least one class, whatever the values are."""
+    """Divide the range of the values into classes with round limits. There is always at least one."""
     data = np.asarray(values)
     data = data[np.isfinite(data)]
     if data.size > MOST_SAMPLES:
@@ -44,8 +46,8 @@ def classify(quantity: Quantity, values: ArrayLike) -> list[Class]:
         breaks[0], breaks[-1] = min(breaks[0], math.floor(low)), max(breaks[-1], math.ceil(high))
         ramp = quantity.ramp
     elif quantity.directed and low < -FINEST_STEP:
-        reach = max(-low, high)
-        breaks, ramp = _equal_steps(-reach, reach), ORANGE_PURPLE
+        largest = max(-low, high)
+        breaks, ramp = _equal_steps(-largest, largest), ORANGE_PURPLE
     else:
         skewed = low >= 0 and high > 100 * FINEST_STEP and np.median(data) < SKEWED * high
         breaks, ramp = _growing_steps(low, high) if skewed else _equal_steps(low, high), quantity.ramp
@@ -75,6 +77,7 @@ def _changes(quantity: Quantity, low: float, high: float) -> list[Class]:
 
 
 def raster_classes(raster: RasterOutput) -> list[Class]:
+    """Make a raster's classes from its window. An outer class is labelled as open if values lie beyond."""
     shown, values = quantity(raster.quantity), raster.values
     classes = classify(shown, values[raster.window])
     if values[raster.window].size < values.size and len(classes) > 1:
@@ -95,6 +98,7 @@ def spread(ramp: Sequence[str], count: int) -> list[str]:
 
 
 def number(value: float) -> str:
+    """Write a number for a legend, with a true minus sign and no rounding noise."""
     return f"{value + 0.0:.12g}".replace("-", "−")
 
 

@@ -39,8 +39,8 @@ def _flow_lines(output: VectorOutput) -> list[Element]:
 def _seeping(output: VectorOutput) -> list[Element]:
     daily = 'abs("discharge") * 86400'
     digits = f"min(max(2 - floor(log10({daily} + 1e-9)), 0), 6)"
-    way = "if(\"discharge\" < 0, ' out', ' in')" if "type" in output.frame else "''"
-    text = f"concat(\"name\", ': ', format_number({daily}, {digits}), ' m³/day', {way})"
+    direction = "if(\"discharge\" < 0, ' out', ' in')" if "type" in output.frame else "''"
+    text = f"concat(\"name\", ': ', format_number({daily}, {digits}), ' m³/day', {direction})"
     return [*_line(output), symbols.line_labels(text, {"size": 8, "colour": "#00664a"}, 8, beside=True)]
 
 

@@ -30,6 +30,8 @@ _NORTH_ARROW = b"""<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 20 40" w
 
 
 class Box(NamedTuple):
+    """A rectangle on the page, in mm from its top left corner."""
+
     x: float
     y: float
     width: float
@@ -39,7 +41,10 @@ class Box(NamedTuple):
 def print_layout(
     title: str, crs: Any, bounds: Bounds, legend: Sequence[MapLayer], locked: Sequence[MapLayer]
 ) -> Element:
-    """`locked` are the layers to draw, top first; with none, the map follows the project's ticks."""
+    """Lay out the page: the map, its title, legend, scale bar and north arrow.
+
+    `locked` are the layers to draw, top first; with none, the map follows the project's ticks.
+    """
     tall = bounds[3] - bounds[1] > 1.35 * (bounds[2] - bounds[0])
     page = Box(0, 0, 210, 297) if tall else Box(0, 0, 297, 210)
     top, inner = MARGIN + TITLE_HEIGHT, page.width - 2 * MARGIN

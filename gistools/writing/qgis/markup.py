@@ -19,7 +19,10 @@ def _text(value: Any) -> str:
 
 
 def tag(name: str, /, *content: Element | Mapping[str, Any] | str | float | None, **values: Any) -> Element:
-    """An element. Mappings in `content` hold the attributes whose names cannot be keywords."""
+    """Make an XML element from its children, text and attributes.
+
+    Mappings in `content` hold the attributes whose names cannot be keywords.
+    """
     element = Element(name)
     for part in (*content, values):
         if isinstance(part, Element):
@@ -54,11 +57,12 @@ def style(*parts: Element | None, **attributes: Any) -> Element:
 
 
 def document(root: Element) -> str:
+    """Write a style or project as the text of its file."""
     return f"<!DOCTYPE qgis>\n{tostring(root, encoding='unicode')}\n"
 
 
 def spatial_reference(crs: Any) -> Element:
-    """A CRS, or for local metres an empty one."""
+    """Make the element for a CRS. For local metres it is empty."""
     if crs is None:
         return tag("spatialrefsys")
     crs = pyproj.CRS(crs)
@@ -72,23 +76,25 @@ def authority(crs: pyproj.CRS) -> str:
 
 
 def corners(bounds: Iterable[float]) -> dict[str, float]:
+    """Name west, south, east and north as QGIS does."""
     return dict(zip(("xmin", "ymin", "xmax", "ymax"), map(float, bounds), strict=True))
 
 
 def rgba(colour: str, alpha: int = 255) -> str:
+    """Turn a colour such as "#0072b2" into QGIS's "0,114,178,255"."""
     return ",".join(map(str, (*bytes.fromhex(colour[1:]), alpha)))
 
 
 def column(name: str) -> str:
-    """A field's name in an expression."""
+    """Quote a field's name for an expression."""
     return '"' + name.replace('"', '""') + '"'
 
 
 def literal(text: str) -> str:
-    """Text in an expression."""
+    """Quote a text for an expression."""
     return "'" + text.replace("\\", "\\\\").replace("'", "''") + "'"
 
 
 def inert(text: str) -> str:
-    """Text for a legend, where a layout would evaluate [% %]. A zero-width space stops that."""
+    """Make a text safe for a legend, where a layout would evaluate [% %]. A zero-width space stops that."""
     return text.replace("[%", "[\u200b%")

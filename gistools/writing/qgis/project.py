@@ -32,6 +32,7 @@ _TOP_DOWN = (
 def write_project(
     staging: Path,
     final: Path,
+    *,
     title: str,
     crs: Any,
     vectors: Sequence[VectorOutput],
@@ -97,7 +98,14 @@ def _vector(output: VectorOutput, crs: Any) -> MapLayer:
     styles, source = result_styles(output), f"./results.gpkg|layername={output.name}"
     default = next(iter(styles.values()))
     return MapLayer(
-        f"result_{output.name}", output.title, "vector", source, crs, default, output.visible, styles
+        f"result_{output.name}",
+        output.title,
+        "vector",
+        source,
+        crs,
+        default,
+        visible=output.visible,
+        styles=styles,
     )
 
 

@@ -30,6 +30,8 @@ _GEOMETRIES = {"point": "Point", "line": "LineString", "polygon": "Polygon"}  # 
 
 @dataclass(frozen=True)
 class MapLayer:
+    """One layer of the project, with its source and style."""
+
     id: str
     name: str
     type: str  # vector, raster or mesh
@@ -40,6 +42,7 @@ class MapLayer:
     styles: Mapping[str, Element] = field(default_factory=dict)  # all, by name, where there is a choice
 
     def element(self) -> Element:
+        """Make its element for the project's list of layers."""
         attributes = {name: value for name, value in self.style.items() if name != "version"}
         return tag(
             "maplayer",
@@ -55,7 +58,7 @@ class MapLayer:
         )
 
     def node(self, *parts: Element, expanded: bool = False) -> Element:
-        """Its entry in a layer tree."""
+        """Make its entry for a layer tree or a legend."""
         return tag(
             "layer-tree-layer",
             *parts,
@@ -89,7 +92,7 @@ def input_layers(item: InputLayer, key: str, final: Path, crs: Any, labelled: bo
     source += f"|layername={item.layer}" if item.layer else ""
     subset = f"|subset={item.where}" if item.where else ""
     if not geometries:
-        return [MapLayer(key, name, "vector", source + subset, None, style(), False)]
+        return [MapLayer(key, name, "vector", source + subset, None, style(), visible=False)]
     mixed = len(geometries) > 1
     return [
         MapLayer(
@@ -111,7 +114,7 @@ def _terrain(item: InputLayer, key: str, name: str, source: str, crs: Any) -> Ma
     metres = 1.0
     if own is not None:
         metres = METRES_PER_DEGREE if own.is_geographic else own.axis_info[0].unit_conversion_factor
-    return MapLayer(key, name, "raster", source, own, hillshade_style(item.z_factor / metres), True)
+    return MapLayer(key, name, "raster", source, own, hillshade_style(item.z_factor / metres), visible=True)
 
 
 def _own_crs(item: InputLayer, declared: str | None, model: Any) -> pyproj.CRS | None:

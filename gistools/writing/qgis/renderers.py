@@ -22,10 +22,12 @@ class Entry:
 
 
 def single(symbol: Element) -> Element:
+    """Draw every feature with one symbol."""
     return _renderer("singleSymbol", [symbol])
 
 
 def graduated(expression: str, entries: Sequence[Entry]) -> Element:
+    """Draw each feature with the entry whose range holds the value of an expression."""
     ranges = (
         tag("range", lower=entry.bounds[0], upper=entry.bounds[1], symbol=index, label=entry.label)
         for index, entry in enumerate(entries)
@@ -36,6 +38,7 @@ def graduated(expression: str, entries: Sequence[Entry]) -> Element:
 
 
 def categorized(expression: str, entries: Sequence[Entry]) -> Element:
+    """Draw each feature with the entry whose text is the value of an expression."""
     categories = (
         tag("category", value=entry.value or "", symbol=index, label=inert(entry.label), render="true")
         for index, entry in enumerate(entries)

@@ -13,6 +13,7 @@ MESH_WIDTH = 2.2  # mm
 
 
 def raster_style(classes: Sequence[Class]) -> Element:
+    """Make the style that colours a raster in these classes."""
     # The last class is open, so that float32 rounding cannot push a cell out of it.
     uppers = [*(each.upper for each in classes[:-1]), "inf"]
     items = (
@@ -28,7 +29,7 @@ def raster_style(classes: Sequence[Class]) -> Element:
 
 
 def hillshade_style(z_factor: float) -> Element:
-    """Pale relief that stays behind the results."""
+    """Make the style of the terrain: a pale relief that stays behind the results."""
     light = {"azimuth": 315, "angle": 45, "multidirection": 0, "zfactor": 2 * z_factor}  # valleys are gentle
     renderer = tag("rasterrenderer", light, type="hillshade", band=1, opacity=0.5, alphaBand=-1)
     # Shading cells that were enlarged without interpolation draws a grid.
@@ -41,9 +42,10 @@ def hillshade_style(z_factor: float) -> Element:
 def mesh_style(
     ranges: Mapping[Quantity, tuple[float, float]], shown: Quantity, threshold: float | None
 ) -> Element:
-    """A ramp for each dataset group that holds through all times. `ranges` must list every group.
+    """Make a mesh's style, with a colour ramp for each quantity that holds through all times.
 
-    A mesh of faces has a `threshold`, the depth under which it is left blank, and gets arrows.
+    `ranges` must list every dataset group. A mesh of faces has a `threshold`, the depth under which it is
+    left blank, and gets arrows.
     """
     groups = sorted(ranges, key=lambda each: each.title)  # QGIS numbers them in this order
     vector = next(

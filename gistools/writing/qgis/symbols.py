@@ -22,6 +22,7 @@ def _defined(**expressions: str) -> Element:
 
 
 def symbol(kind: str, *layers: Element) -> Element:
+    """Stack symbol layers into a symbol of the kind "marker", "line" or "fill"."""
     return tag("symbol", *layers, type=kind, name="", alpha=1, clip_to_extent=0)
 
 
@@ -32,16 +33,19 @@ def stroke(colour: str, width: float, level: int = 0, cap: str = "round", alpha:
 
 
 def line(colour: str, width: float, alpha: int = 255) -> Element:
+    """Make the symbol of a plain line. `alpha` runs from 0 for clear to 255."""
     return symbol("line", stroke(colour, width, alpha=alpha))
 
 
 def marker(shape: str, colour: str, size: float, outline: str = WHITE) -> Element:
+    """Make the symbol of a point, in one of QGIS's shapes such as "circle"."""
     properties = {"name": shape, "color": rgba(colour), "size": size, "joinstyle": "miter"}
     properties |= {"outline_color": rgba(outline), "outline_width": 0.3}
     return symbol("marker", _layer("SimpleMarker", properties))
 
 
 def fill(colour: str, alpha: int, outline: str, width: float) -> Element:
+    """Make the symbol of a polygon, with an outline of this `width`. `alpha` runs from 0 for clear to 255."""
     properties = {"color": rgba(colour, alpha), "outline_color": rgba(outline), "outline_width": width}
     return symbol("fill", _layer("SimpleFill", properties | {"style": "solid", "joinstyle": "round"}))
 

@@ -86,7 +86,17 @@ def write_valley(root, segments=120, crs="EPSG:32750", profiles=(), tall=False, 
         for time in np.arange(0, 7201, 600) if timed else [0]:
             wave = 1.5 + np.sin(along / 1500 - time / 1500)
             mesh.append(time, {"level": constants["bed"] + wave, "depth": wave, "discharge": discharge})
-    write_project(results, results, title, crs, vectors, [raster], inputs, False, period)
+    write_project(
+        results,
+        results,
+        title=title,
+        crs=crs,
+        vectors=vectors,
+        rasters=[raster],
+        inputs=inputs,
+        flat_mesh=False,
+        period=period,
+    )
     return results
 
 
