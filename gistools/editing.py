@@ -67,7 +67,7 @@ def _merge(table: MutableMapping[str, Any], patch: Mapping[str, Any], depth: int
 
 
 def as_script(path: Path) -> str:
-    """Python that builds and runs the same model."""
+    """Write Python code that builds and runs the same model as a model file."""
     document = read_model_file(path)
     kind, layers = document.pop("kind", ""), document.pop("layers", {})
     document.pop("format", None)

@@ -50,7 +50,9 @@ class Model:
         return Runner(document, self._folder, folder and folder / "check.gpkg", progress or quiet, self._file)
 
     def check(self, out: Folder = None, *, progress: Progress | None = None) -> list[Problem]:
-        """Every problem, the gravest first, with no solve.
+        """Return every problem of the model, the gravest first, without solving it.
+
+        Every problem, the gravest first, with no solve.
 
         They also go to `check.gpkg` in `out`, or beside the model file if there is one.
         """

@@ -37,17 +37,17 @@ class Results:
 
     @cached_property
     def stations(self) -> pd.DataFrame:
-        """A row per station and time, or steady flow."""
+        """The table of stations.csv, with a row for each station and time, or steady flow."""
         return read_csv(self.folder / "stations.csv")
 
     def table(self, name: str) -> pd.DataFrame:
-        """A CSV file of the results, such as `structures`, `basins`, `constituents` or `momentum`."""
+        """Read a CSV file of the results, such as `structures`, `basins`, `constituents` or `momentum`."""
         if name not in (names := [path.stem for path in self.folder.glob("*.csv")]):
             raise InputError(f"The results have no table '{name}'. {suggest(name, names)}")
         return read_csv(self.folder / f"{name}.csv")
 
     def layer(self, name: str) -> gpd.GeoDataFrame:
-        """A layer of results.gpkg, such as `reaches`, `sections`, `stations` or `flood_extent`."""
+        """Read a layer of results.gpkg, such as `reaches`, `sections`, `stations` or `flood_extent`."""
         path = self.folder / "results.gpkg"
         names = list(gpd.list_layers(path).dropna()["name"])
         if name not in names:
@@ -61,7 +61,9 @@ class Results:
         profile: str | None = None,
         ax: Axes | None = None,
     ) -> Figure:
-        """Bed and water along reaches, one after the other; by default, along the longest way downstream.
+        """Plot the bed and water along reaches, one after the other; by default, the longest way downstream.
+
+        Bed and water along reaches, one after the other; by default, along the longest way downstream.
 
         It shows every steady flow or one `profile`; for an unsteady run, the range of levels and the level at
         `time` (seconds or text such as "6h"; by default the end).
@@ -71,19 +73,19 @@ class Results:
         return long_profile(self, reaches, time, profile, ax)
 
     def plot_section(self, name: str, *, ax: Axes | None = None) -> Figure:
-        """A section's ground, looking downstream, with the level of each steady flow or the highest level."""
+        """Plot a section's ground, looking downstream, with each steady flow's level or the highest level."""
         from gistools.plots.profiles import cross_section
 
         return cross_section(self, name, ax)
 
     def plot_hydrograph(self, *stations: str, quantity: str = "level", ax: Axes | None = None) -> Figure:
-        """A quantity through time at the stations named, or at all, with the observations."""
+        """Plot a quantity through time at the stations named, or at all, with the observations."""
         from gistools.plots.profiles import hydrograph
 
         return hydrograph(self, stations, quantity, ax)
 
     def plot_tornado(self) -> Figure:
-        """Of `Model.sensitivity`: how far each parameter moves the main results."""
+        """Plot how far each parameter moves the main results. It needs those of `Model.sensitivity`."""
         import matplotlib.pyplot as plt
 
         from gistools.plots.tornado import draw_tornado
@@ -91,7 +93,7 @@ class Results:
         return draw_tornado(self.table("sensitivity"), self.summary["sensitivity"]["change"], plt.figure())
 
     def plot_momentum(self, reach: str, *, ax: Axes | None = None) -> Figure:
-        """What the fall along a reach is spent on through time. The figures are `table("momentum")`."""
+        """Plot what the fall along a reach is spent on through time. The figures are `table("momentum")`."""
         from gistools.plots.profiles import momentum_budget
 
         return momentum_budget(self, reach, ax)

@@ -22,7 +22,7 @@ def list_samples() -> dict[str, dict[str, str]]:
 
 
 def copy_sample(name: str, folder: Path) -> Path:
-    """Returns the model file. A file of the user's is never overwritten."""
+    """Copy a sample to a folder, and return its model file. A file of the user's is never overwritten."""
     if name not in (samples := list_samples()):
         raise InputError(f"There is no sample '{name}'. {suggest(name, samples)}")
     files = [

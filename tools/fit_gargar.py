@@ -28,6 +28,7 @@ PULL = 0.02  # towards the middle of each range: twelve measurements cannot fix 
 
 
 def run(rates: dict[str, float], folder: Path) -> gistools.Results:
+    """Run the sample with these rates, and without its load allocation."""
     model = tomllib.loads(GARGAR.read_text("utf-8"))
     layers = {role: str(GARGAR.parent / file) for role, file in model["layers"].items()}
     quality = model["quality"] | {"rates": model["quality"]["rates"] | rates, "shares": False, "cut": []}
@@ -35,9 +36,10 @@ def run(rates: dict[str, float], folder: Path) -> gistools.Results:
 
 
 def main() -> None:
+    """Fit the logarithms of the rates by least squares, and print the rates and the errors."""
     low, high = np.log(list(RANGES.values())).T
 
-    def misses(logs: np.ndarray) -> np.ndarray:
+    def residuals(logs: np.ndarray) -> np.ndarray:
         results = run(dict(zip(RANGES, np.exp(logs).tolist(), strict=True)), Path(folder))
         rows = pd.read_csv(results.folder / "fit.csv").query(
             "profile == 'October 2010' and station != 'S5' and quantity != 'temperature'"
@@ -46,7 +48,7 @@ def main() -> None:
         return np.r_[(rows["computed"] - rows["value"]) / scale, PULL * (logs - (low + high) / 2)]
 
     with tempfile.TemporaryDirectory() as folder:
-        best = least_squares(misses, (low + high) / 2, bounds=(low, high), diff_step=1e-3, ftol=1e-3)
+        best = least_squares(residuals, (low + high) / 2, bounds=(low, high), diff_step=1e-3, ftol=1e-3)
         rates = {name: float(f"{rate:.2g}") for name, rate in zip(RANGES, np.exp(best.x), strict=True)}
         print(rates, gargar_errors(run(rates, Path(folder))).round(3), sep="\n")
 

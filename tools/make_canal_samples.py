@@ -70,6 +70,7 @@ def _branch(name: str, line: shapely.LineString, bed: float) -> tuple[list[dict]
 
 
 def irrigation_canal() -> None:
+    """Write the sample irrigation-canal."""
     folder = SAMPLES / "irrigation-canal"
     feeder = shapely.LineString([(0, 700), (1500, 420), (3400, 300), (5200, 420), (5500, 480)])
     shape = {"width": 3.0, "side_slope": 1.5, "manning": MANNING, "bed_up": 1000.0, "bed_down": 999.45}

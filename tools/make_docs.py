@@ -21,7 +21,7 @@ SCREENSHOTS = ("setup", "new-model", "layers", "problems", "fields", "flood")
 
 
 def keep(source: Path, name: str) -> None:
-    """With a palette, which makes the file a quarter of the size."""
+    """Save a picture in docs/images, with a palette, which makes the file a quarter of the size."""
     picture = (
         Image.open(source)
         .convert("RGB")

@@ -14,16 +14,18 @@ from tools.make_samples import SAMPLES, write_dem, write_layers
 
 
 def grid(width: float, height: float, cell: float) -> list[np.ndarray]:
+    """The x and y of the cell centres of a north-up raster."""
     return np.meshgrid(np.arange(cell / 2, width, cell), np.arange(height - cell / 2, 0, -cell))
 
 
 def noise(like: np.ndarray, cells: float, seed: int) -> np.ndarray:
+    """A smooth random field of the same shape, with bumps about `cells` wide."""
     field = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=like.shape), cells)
     return field / field.std()
 
 
 def dam_break() -> None:
-    """A reservoir in a narrow valley, above a plain with a village behind a levee."""
+    """Write the sample dam-break: a reservoir in a narrow valley, above a village behind a levee."""
     folder, origin, cell, crs = SAMPLES / "dam-break", (468_000, 5_171_000), 4.0, "EPSG:32632"
     x, y = grid(2400, 1300, cell)
 
@@ -87,7 +89,7 @@ def dam_break() -> None:
 
 
 def river_spill() -> None:
-    """A winding river that parts round an island, with a works on one bank and an intake further down."""
+    """Write the sample river-spill: a river that parts round an island, with a works and an intake."""
     folder, origin, cell, crs = SAMPLES / "river-spill", (603_000, 5_746_000), 2.0, "EPSG:32631"
     x, y = grid(1500, 760, cell)
     east = np.arange(20, 1481, 10.0)

@@ -15,6 +15,8 @@ from tools.make_samples import SAMPLES, write_layers
 
 
 def weir_seepage() -> None:
+    """Write the sample weir-seepage."""
+
     def line(name: str, *points: tuple[float, float], **fields: object) -> dict:
         return {"name": name, **fields, "geometry": LineString(points)}
 
@@ -34,6 +36,7 @@ def weir_seepage() -> None:
 
 
 def pond_seepage() -> None:
+    """Write the sample pond-seepage."""
     pond = shapely.box(44, 26, 76, 38).buffer(8, 24)
     x = np.linspace(0, 120, 61)
     north, south = np.column_stack([x, 64 + 3 * np.sin(x / 25)]), np.column_stack([x, -2 * np.sin(x / 38)])
@@ -57,6 +60,7 @@ def pond_seepage() -> None:
 
 
 def pumping_well() -> None:
+    """Write the sample pumping-well."""
     folder, radii = SAMPLES / "pumping-well", {"10 m": 10, "30 m": 30, "100 m": 100}
     screen = {
         "name": "well",

@@ -22,6 +22,7 @@ TOOLS = ("__init__", "custom_logging", "exceptions", "i18n", "messages", "resour
 
 
 def make_plugin(folder: Path) -> Path:
+    """Write the zip to a folder, and return its path."""
     source = ROOT / "qgis_plugin"
     tools = Path(str(distribution("qgis-plugin-tools").locate_file("qgis_plugin_tools")))
     files = {

@@ -19,6 +19,7 @@ SAMPLES = Path(__file__).parent.parent / "sample_gis"
 
 
 def write_layers(path: Path, crs: str | None, origin: tuple[float, float], **layers: list[dict]) -> None:
+    """Write a new GeoPackage of layers that are drawn in metres from `origin`."""
     path.unlink(missing_ok=True)
     for name, rows in layers.items():
         frame = gpd.GeoDataFrame(rows, crs=crs)
@@ -27,7 +28,7 @@ def write_layers(path: Path, crs: str | None, origin: tuple[float, float], **lay
 
 
 def write_dem(path: Path, ground: np.ndarray, crs: str, origin: tuple[float, float], cell: float) -> None:
-    """In whole centimetres, which pack well."""
+    """Write ground levels as a GeoTIFF, in whole centimetres, which pack well."""
     height, width = ground.shape
     grid = {"crs": crs, "transform": rasterio.Affine(cell, 0, origin[0], 0, -cell, origin[1] + cell * height)}
     packing = {"driver": "GTiff", "compress": "deflate", "predictor": 2, "zlevel": 9}
@@ -39,7 +40,7 @@ def write_dem(path: Path, ground: np.ndarray, crs: str, origin: tuple[float, flo
 
 
 def tidal_canals() -> None:
-    """IRRSYS, from Verspuy (1991), Table 1 and Figure 4's numbering of the nodes."""
+    """Write the tidal canals of IRRSYS, from Verspuy (1991), Table 1 and Figure 4's numbering of the nodes."""
     folder = SAMPLES / "tidal-canals"
     nodes = {1: (0, 0), 2: (1000, 0), 3: (2000, 0), 4: (3000, 0), 19: (8000, 0)}
     nodes |= {5: (3000, 2000), 9: (7000, 2000), 10: (3000, -2000), 14: (7000, -2000)}
@@ -78,7 +79,7 @@ def tidal_canals() -> None:
 
 
 def river_backwater() -> None:
-    """A made-up valley: a meandering river and a brook, between hills, above a lake."""
+    """Write the sample river-backwater: a made-up river and a brook, between hills, above a lake."""
     folder, origin, cell, crs = SAMPLES / "river-backwater", (412_000, 5_308_000), 4.0, "EPSG:32633"
     rng = np.random.default_rng(7)
     x, y = np.meshgrid(np.arange(cell / 2, 3200, cell), np.arange(1700 - cell / 2, 0, -cell))
@@ -189,6 +190,7 @@ ORGANIC = 0.35 / 0.65  # organic nitrogen over the rest
 
 
 def river_pollution() -> None:
+    """Write the sample river-pollution."""
     folder, along = SAMPLES / "river-pollution", np.linspace(0, 1, 821)
     heading = 1.45 * np.sin(75 * along + 2 * np.sin(17 * along)) + 0.7 * np.cos(np.pi * along) - np.pi / 2
     steps = 100 * np.column_stack([np.cos(heading), np.sin(heading)])[1:]

@@ -13,7 +13,7 @@ from tools.make_samples import SAMPLES, write_dem, write_layers
 
 
 def barrage() -> None:
-    """The river flows south, and is deepest by its left bank."""
+    """Write the sample barrage. The river flows south, and is deepest by its left bank."""
     folder, crs, origin = SAMPLES / "barrage", "EPSG:32637", (420_000, 1_010_000)
     x, y = np.meshgrid(np.arange(2.5, 900, 5), np.arange(697.5, 0, -5))
     across = x - 25 * np.sin((y - 540) / 260) ** 3
@@ -32,7 +32,7 @@ def barrage() -> None:
 
 
 def dam_piezometers() -> None:
-    """Each head is a share of the reservoir's, with a delay, some rain and some noise."""
+    """Write the sample dam-piezometers. Each head follows the reservoir, with a delay, rain and noise."""
     folder, random = SAMPLES / "dam-piezometers", np.random.default_rng(7)
     dates = pd.date_range("2015-01-01", "2024-12-31")
     years = np.arange(len(dates)) / 365.25
@@ -63,7 +63,7 @@ def dam_piezometers() -> None:
 
 
 def footing() -> None:
-    """The slab of a small regulator, beside a canal bank."""
+    """Write the sample footing: the slab of a small regulator, beside a canal bank."""
     edges = [
         {"name": "footing", "type": "rough_plate", "value": "80", "geometry": LineString([(-2, 0), (2, 0)])},
         {

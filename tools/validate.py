@@ -32,10 +32,12 @@ from tests.support.swashes import CASES, depth_error, set_up
 
 
 def row(*cells: object) -> None:
+    """Print one row of a Markdown table."""
     print("| " + " | ".join(map(str, cells)) + " |")
 
 
 def exact() -> None:
+    """Print the 1D solvers' errors in depth against the steady exact solutions of SWASHES, in %."""
     for name in CASES:
         net, drive, depth = set_up(name)
         settled, _ = run(net, drive, max(8 * net.chainage[-1], 1000), at_rest(net))
@@ -47,6 +49,7 @@ def exact() -> None:
 
 
 def dam_breaks() -> None:
+    """Print the 1D errors in depth against Stoker's and Ritter's dam breaks, in %."""
     for name, choice, tailwater in (("Stoker", 1, 0.001), ("Ritter", 2, 0.0)):
         x, depth, _, bed = swashes(1, 3, 1, choice, 400)[:4]
         net = network((0, 1, x, bed, canal(100, 0, 0)))
@@ -60,6 +63,7 @@ def dam_breaks() -> None:
 
 
 def irrsys(folder: Path) -> None:
+    """Print the levels and discharges of the tidal canals that are compared with DUFLOW's."""
     path = copy_sample("tidal-canals", folder / "tide")
     for scheme in ("staggered", "box"):
         path.write_text(path.read_text().replace('= "staggered"', f'= "{scheme}"'))
@@ -75,6 +79,7 @@ def irrsys(folder: Path) -> None:
 
 
 def swmm(folder: Path) -> None:
+    """Print the peak discharges in a looped network beside those of SWMM."""
     ours = canals.hydrographs(canals.thalweg_model(canals.loops()).run()).loc[12 * 3600 :].max()
     theirs = canals.run_swmm(canals.loops(), folder, 5)[0].loc[12 * 3600 :].max()
     for name in ours.index:
@@ -82,6 +87,7 @@ def swmm(folder: Path) -> None:
 
 
 def creek() -> None:
+    """Print how far the steady and unsteady levels of Sinsinawa Creek differ, in m."""
     for sections in ("riffle_channel", None):
         for discharge in (10, 150, 300):
             first, second = (
@@ -92,6 +98,7 @@ def creek() -> None:
 
 
 def flood() -> None:
+    """Print the 2D solver's errors and orders of accuracy against exact solutions."""
     for name, tailwater in (("Stoker", 1.0), ("Ritter", 1e-12)):
         mesh = basins.box(100, 2, 0.5)
         x, errors = mesh.centres[:, 0] - 50, []
@@ -112,6 +119,7 @@ def flood() -> None:
 
 
 def quality(folder: Path) -> None:
+    """Print the errors of water quality in the Gargar and in Boulder Creek."""
     print(rivers.gargar_errors(Model.open(rivers.GARGAR).run(folder / "gargar")).round(3))
     runs, theirs = [rivers.boulder_creek(stirred).run() for stirred in (False, True)], rivers.qual2kw()
     measured, means = rivers.measured(), theirs[theirs["stat"] == "mean"].sort_values("km")
@@ -125,8 +133,8 @@ def quality(folder: Path) -> None:
         places = measured[(measured["stat"] == "mean") & (measured["km"] < rivers.LENGTH)].dropna(
             subset=name
         )["km"]
-        misses = (ours - seen, np.interp(places, means["km"], means[name]) - seen)
-        row(name, *gaps, *(f"{np.sqrt(np.mean(miss**2)):.3f}" for miss in misses))
+        errors = (ours - seen, np.interp(places, means["km"], means[name]) - seen)
+        row(name, *gaps, *(f"{np.sqrt(np.mean(error**2)):.3f}" for error in errors))
     swings = [
         np.subtract(*(rivers.beside(one, theirs, "oxygen", stat) for stat in ("max", "min"))) for one in runs
     ]
@@ -134,6 +142,7 @@ def quality(folder: Path) -> None:
 
 
 def groundwater() -> None:
+    """Print the groundwater errors against exact solutions and field tests."""
     for depth, ratio, *table in soils.TWO_PILES:
         row(
             depth,
@@ -165,14 +174,15 @@ def groundwater() -> None:
 
 
 def structures() -> None:
+    """Print the errors of the structure laws, and the tidal canals' momentum terms and harmonics."""
     row(
         "Table 2",
         (table_misses("traditional") < 0.005).sum(),
         f"{table_misses('explicit', law='explicit').max():.2%}",
     )
     for scheme in ("staggered", "box"):
-        misses = [cases.flume(scheme, flow / 100) / cases.notch_head(flow / 100) - 1 for flow in range(1, 8)]
-        row("V-notch", scheme, f"{np.abs(misses).max():.2%}")
+        errors = [cases.flume(scheme, flow / 100) / cases.notch_head(flow / 100) - 1 for flow in range(1, 8)]
+        row("V-notch", scheme, f"{np.abs(errors).max():.2%}")
         for spacing in (1000, 500, 250):
             time = {"duration": "72h", "step": "10min", "output": "10min"}
             found = cases.irrsys(
@@ -190,19 +200,21 @@ def structures() -> None:
 
 
 def ras(scratch: Path) -> None:
+    """Print the differences from the levels of HEC-RAS, in m."""
     for number, case in enumerate(projects.CASES):
-        misses = projects.differences(case, scratch / f"ras{number}")[0].abs()
-        close = misses[misses < 0.02]
+        errors = projects.differences(case, scratch / f"ras{number}")[0].abs()
+        close = errors[errors < 0.02]
         row(
             case,
             len(close),
             f"{close.mean():.4f}",
             f"{close.max():.4f}",
-            misses[misses >= 0.02].round(3).to_dict(),
+            errors[errors >= 0.02].round(3).to_dict(),
         )
 
 
 def channel(scratch: Path) -> None:
+    """Print all the figures of the 1D solvers."""
     exact()
     dam_breaks()
     irrsys(scratch)
@@ -211,6 +223,7 @@ def channel(scratch: Path) -> None:
 
 
 def barrage(scratch: Path) -> None:
+    """Print the figures of uplift, of the jump on a rising floor and of concrete."""
     row(
         "Khosla",
         *(
@@ -230,6 +243,7 @@ def barrage(scratch: Path) -> None:
 
 
 def studies() -> None:
+    """Print the figures of calibration and of the piezometer models."""
     row("Oude Korendijk", f"{86400 * soils.korendijk()['parameters']['domain.kx']:.2f}")
     for told in ({}, {"changes": []}):
         results = dams.icold(shared("icold-2022-dam"), **told).run()
@@ -242,6 +256,7 @@ def studies() -> None:
 
 
 def soil() -> None:
+    """Print the errors of consolidation against exact and finite-element solutions, in %."""
     found = {
         "Terzaghi": footings.column_errors(footings.CLAY, 20),
         "Mandel": footings.mandel_errors(),

@@ -21,12 +21,14 @@ def _option(name: str) -> str:
 
 
 def find_calculator(name: str) -> Calculator:
+    """Look up a calculator by its name. Raises InputError if there is none."""
     if (found := CALCULATORS.get(name.replace("_", "-"))) is None:
         raise InputError(f"There is no calculator '{name}'. {suggest(name, CALCULATORS)}")
     return found
 
 
 def usage(calculator: Calculator | None) -> str:
+    """Write the help of one calculator or, with None, the list of all."""
     if calculator is None:
         lines = [f"  {one.name:<14}{one.help.split('. ')[0].rstrip('.')}." for one in CALCULATORS.values()]
         return "\n".join(
@@ -54,6 +56,7 @@ def usage(calculator: Calculator | None) -> str:
 
 
 def parse_option(field: Field, text: str) -> float | str:
+    """Convert an option's text to its value. One in seconds may be a duration such as "12h"."""
     if field.type != "number":
         return text.strip().casefold().replace("-", "_") if field.choices else text
     try:
@@ -65,6 +68,7 @@ def parse_option(field: Field, text: str) -> float | str:
 
 
 def calculate(calculator: Calculator, words: Sequence[str], problems: Problems) -> dict[str, Any]:
+    """Work out a calculator's answer from words such as `--head 0.5`. Raises InputError if they are wrong."""
     fields = {_option(field.name): field for field in calculator.inputs}
     words = [part for word in words for part in (word.split("=", 1) if word.startswith("--") else [word])]
     given = dict(zip((word.replace("_", "-") for word in words[::2]), [*words[1::2], "--"], strict=False))
@@ -94,6 +98,7 @@ def calculate(calculator: Calculator, words: Sequence[str], problems: Problems) 
 
 
 def as_text(calculator: Calculator, answer: Mapping[str, Any]) -> str:
+    """Write a calculator's answer for a person, with a line for each value."""
     lines, width = [], max(len(field.help) for field in calculator.outputs) + 2
     for field in (field for field in calculator.outputs if field.name in answer):
         value = answer[field.name]

@@ -90,7 +90,10 @@ def _read(raw: RawLayer, role: Role, report: Report, **options: Any) -> pd.DataF
 
 
 def read_tests(file: str, problems: Problems) -> Any:
-    """With a row for each test; or as Table 5 is printed, with a column for each time of curing."""
+    """Read a laboratory's tests as rows of lime, gypsum and ash in %, curing in days and pressure in kPa.
+
+    The file has a row for each test, or a column for each time of curing.
+    """
     headers = (*_TESTS.fields, *(Field(name, "text", "") for name in ("sample", "samples", "uncured")))
     raw, report = _load(file, replace(_TESTS, fields=headers), problems)
     _check_units(raw, report)
@@ -163,7 +166,10 @@ def _stacked(raw: RawLayer, days: Mapping[int, float], report: Report) -> RawLay
 def classify_sites(
     file: str, out: Path, options: Mapping[str, float | str], tests: Any, problems: Problems
 ) -> dict[str, int]:
-    """An option is a field's name, or a number in place of a field. Returns each class's count."""
+    """Class each site by whether its overburden holds the clay down, and write the layer to `out`.
+
+    An option is a field's name, or a number in place of a field. Returns the count of each class.
+    """
     raw, report = _load(file, _SITES, problems)
     fields = {name: value for name, value in options.items() if isinstance(value, str)}
     mixes = _read(

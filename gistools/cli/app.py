@@ -45,6 +45,7 @@ app.command(context_settings={"ignore_unknown_options": True}, add_help_option=F
 
 
 def main() -> None:
+    """Run the command that the program's arguments name."""
     signal.signal(
         signal.SIGTERM, signal.default_int_handler
     )  # so that a cancelled run tidies up as on Ctrl-C

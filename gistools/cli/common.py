@@ -40,6 +40,7 @@ def telling(as_json: bool) -> Iterator[JsonLines | Terminal]:
 
 
 def tally(problems: Sequence[Problem]) -> str:
+    """Count the problems in words, such as "1 error, 2 notes"."""
     counts = {
         word: sum(problem.severity == word for problem in problems) for word in ("error", "warning", "note")
     }
@@ -50,4 +51,5 @@ def tally(problems: Sequence[Problem]) -> str:
 
 
 def short(path: Path) -> Path:
+    """A path for a message: from the current folder, if it lies inside it."""
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

@@ -14,6 +14,8 @@ MOST_SHOWN = 25  # of each severity but errors; the files hold them all
 
 
 class JsonLines:
+    """Tells another program, such as the plugin, of each event as a line of JSON."""
+
     def __init__(self) -> None:
         self._stage, self._when = "", 0.0
         self._emit("hello", protocol=PROTOCOL, version=__version__)
@@ -22,17 +24,21 @@ class JsonLines:
         print(json.dumps({"event": event, **values}, default=str), flush=True)
 
     def progress(self, stage: str, share: float | None) -> None:
+        """Report a stage and the share of it done, at most ten times a second within a stage."""
         if stage != self._stage or share == 1 or (share is not None and time.monotonic() > self._when + 0.1):
             self._stage, self._when = stage, time.monotonic()
             self._emit("progress", stage=stage, fraction=share)
 
     def finish(self, status: int, problems: Sequence[Problem], text: str, **values: Any) -> None:
+        """Report the problems, and then the last event, which carries `values`."""
         for problem in problems:
             self._emit("problem", **problem.to_dict())
         self._emit("done", ok=status == 0, status=status, message=text, **values)
 
 
 class Terminal:
+    """Tells a person of the progress, the problems and the outcome."""
+
     def __init__(self) -> None:
         from rich.console import Console
         from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
@@ -46,6 +52,7 @@ class Terminal:
         self._stage, self._told = "", set[str]()
 
     def progress(self, stage: str, share: float | None) -> None:
+        """Move the progress bar. Where the output is no terminal, name each stage once."""
         if not self._err.is_terminal:
             if stage not in self._told:
                 self._told.add(stage)
@@ -59,6 +66,7 @@ class Terminal:
         self._bar.update(self._task, completed=share)
 
     def finish(self, status: int, problems: Sequence[Problem], text: str, **values: Any) -> None:
+        """Print the problems, and then the text. `values` are only for JSON."""
         if self._stage:
             self._bar.stop()
         console = self._err if status else self._out

@@ -16,6 +16,12 @@ STEEPEST = 0.5  # a larger "slope" is a percentage, a depth or a level
 
 @dataclass(frozen=True, eq=False)
 class Condition:
+    """One boundary condition, as the feature in this `row` gives it.
+
+    `values` are levels in m, discharges in m³/s or slopes, by `type`. `rating` has rows of level and
+    discharge.
+    """
+
     row: int
     name: str
     type: str
@@ -25,7 +31,7 @@ class Condition:
 
 
 def read_condition(inputs: Inputs, row: int, series: Series, problems: Problems) -> Condition | None:
-    """None after an error."""
+    """Read the boundary in one row, with its series, tides or rating. None after an error."""
     layer = inputs.layers["boundaries"]
     given = layer.frame.iloc[row]
     end = Condition(row, given["name"], given["type"], np.zeros(len(series.times)))
@@ -53,7 +59,10 @@ def read_condition(inputs: Inputs, row: int, series: Series, problems: Problems)
 
 
 def read_rating(inputs: Inputs, layer: Layer, row: int, field: str, problems: Problems) -> np.ndarray | None:
-    """The curve that a feature's field names."""
+    """Read the rating that a feature's field names, as rising rows of level and discharge.
+
+    Returns None after an error.
+    """
     table, wanted = inputs.layers.get("ratings"), layer.frame[field][row]
     names = [] if table is None else list(table.frame["name"].unique())
     name = next((name for name in names if _same_name(name, wanted)), None)
@@ -83,7 +92,10 @@ def _same_name(name: str, wanted: float | str | None) -> bool:
 
 
 def check_against_bed(end: Condition, bed: float, steady: bool, layer: Layer, problems: Problems) -> None:
-    """A level may fall below the bed for a while, as a tide does, but not stay there."""
+    """Report a boundary whose level lies below the bed.
+
+    A level may fall below the bed for a while, as a tide does, but not stay there.
+    """
     if end.type == "rating":
         level = end.rating[-1, 0]
     elif end.type in ("level", "tide"):

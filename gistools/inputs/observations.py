@@ -19,9 +19,10 @@ COLUMNS = ["station", "time", "profile", "quantity", "value"]
 def read_observations(
     inputs: Inputs, duration: float | None, profiles: Sequence[str], problems: Problems, daily: bool = False
 ) -> pd.DataFrame:
-    """The measurements that the run can be compared with, in SI units. `duration` is None when steady.
+    """Read the measurements that the run can be compared with, in SI units.
 
-    With a `daily` cycle, a measurement keeps its time of day, up to 24 h; 0 stands for the mean.
+    `duration` is None when steady. With a `daily` cycle, a measurement keeps its time of day, up to 24 h; 0
+    stands for the mean.
     """
     sources = [*map(inputs.layers.get, ("observations", "stations")), duration, list(profiles), daily]
     return inputs.kept("observations", sources, lambda: _read(inputs, duration, profiles, problems, daily))
@@ -76,7 +77,7 @@ def _read(
 
 
 def compare(observations: pd.DataFrame, computed: pd.DataFrame) -> pd.DataFrame:
-    """The observations with a column `computed`, from a station table that holds all their times."""
+    """Add a column `computed` to the observations, from a station table that holds all their times."""
     keys = [key for key in ("station", "time", "profile") if key in computed]
     rows = observations[keys].merge(computed, how="left", on=keys)
     values = np.full(len(observations), np.nan)
@@ -95,7 +96,7 @@ def compare_by_time_of_day(compared: pd.DataFrame, day: pd.DataFrame) -> pd.Data
 
 
 def fit(compared: pd.DataFrame) -> dict[str, Any]:
-    """For summary.json: statistics by station and quantity, and for all stations together."""
+    """Work out the fit statistics for summary.json: by station and quantity, and for all stations."""
 
     def by_quantity(rows: pd.DataFrame) -> dict[str, Any]:
         groups = rows.groupby("quantity", sort=False)
@@ -108,7 +109,7 @@ def fit(compared: pd.DataFrame) -> dict[str, Any]:
 
 
 def fit_columns(fits: dict[str, Any], names: Sequence[str]) -> dict[str, list[Any]]:
-    """For the stations layer: each station's statistics for its level, or else for what it measures."""
+    """Make the stations layer's columns of fit statistics, for level or else for what a station measures."""
     if not fits:
         return {}
     chosen = [

@@ -17,7 +17,10 @@ DAY = 86400.0
 
 
 class Series:
-    """Gives such a field a value for each time or steady flow. `duration` is None when steady."""
+    """Gives a field that holds a number or a series' name a value for each time or steady flow.
+
+    `times` are seconds from the start, or the numbers of the steady flows. `duration` is None when steady.
+    """
 
     def __init__(
         self, layer: Layer | None, duration: float | None, problems: Problems, daily: bool = False
@@ -41,7 +44,7 @@ class Series:
             self.times = np.unique(np.r_[0.0, time[(time > 0) & (time < duration)], duration])
 
     def switch(self, window: tuple[float, float], ramp: float = 1.0) -> np.ndarray:
-        """From 0 to 1 and back, at the times that `include` has added for a window."""
+        """For each time, 1 within a window and 0 outside it. `include` must have added the window's times."""
         ramp = _ramp(window, ramp)
         return np.clip(np.minimum(self.times - window[0], window[1] - self.times) / ramp + 0.5, 0, 1)
 
@@ -64,7 +67,7 @@ class Series:
         self.problems.error(message, cure, file=self.layer.file, layer="series", field=field)
 
     def resolve(self, layer: Layer, row: int, field: str, height: bool = False) -> np.ndarray | None:
-        """A feature's values, or None after an error. Heights are turned into metres."""
+        """A feature's value of a field at each time, or None after an error. Heights become metres."""
         value = layer.columns[field][row]
         if value is None:
             self.problems.missing(
@@ -79,7 +82,7 @@ class Series:
         return values * (self.layer.z_factor if self.layer.z_factor != 1 else layer.z_factor)
 
     def setting(self, label: str, value: float | str) -> np.ndarray | None:
-        """The same for a setting of the model file."""
+        """A setting's value at each time, from a number or a series' name. None after an error."""
         if isinstance(value, str):
             try:
                 value = float(value)
@@ -157,7 +160,7 @@ def _ramp(window: tuple[float, float], longest: float) -> float:
 
 
 def running_window(layer: Layer, row: int, series: Series, problems: Problems) -> tuple[float, float]:
-    """When a source starts and stops."""
+    """When a source starts and stops, in s from the start. An end that is open is infinite."""
     start, end = np.fmax(layer.frame["start"][row], -np.inf), np.fmin(layer.frame["end"][row], np.inf)
     if series.duration is None:
         if np.isfinite([start, end]).any():
@@ -180,7 +183,7 @@ def running_window(layer: Layer, row: int, series: Series, problems: Problems) -
 
 
 def clock(seconds: float) -> str:
-    """A time from the start, for a message."""
+    """Write a time from the start for a message, in s, min or h."""
     if abs(seconds) < 600:
         return f"{seconds:.4g} s"
     return f"{seconds / 60:.4g} min" if abs(seconds) < 7200 else f"{seconds / 3600:.5g} h"

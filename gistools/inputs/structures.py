@@ -37,7 +37,7 @@ _WAYS = {"forward": 1, "backward": -1}
 
 @dataclass(frozen=True, eq=False)
 class Given:
-    """`fields` holds those that are set."""
+    """A structure as its feature gives it, before it is placed. `fields` holds those that are set."""
 
     row: int
     name: str
@@ -47,12 +47,13 @@ class Given:
 
     @property
     def switch(self) -> tuple[float, float] | None:
+        """A pump's start and stop levels in m, or None if it has none."""
         is_switched = self.structure.type == "pump" and "start_level" in self.fields
         return (self.fields["start_level"], self.fields["stop_level"]) if is_switched else None
 
 
 def read_structures(inputs: Inputs, series: Series, problems: Problems) -> list[Given]:
-    """The sound ones."""
+    """Read the layer of structures. Faulty rows are reported and left out."""
     if (layer := inputs.layers.get("structures")) is None:
         return []
     found, tables = (
@@ -70,13 +71,15 @@ def read_structures(inputs: Inputs, series: Series, problems: Problems) -> list[
 
 
 def _is_set(name: str, value: Any) -> bool:
-    """A shapefile keeps an empty number as 0."""
+    """Whether a field holds a value. Mostly 0 does not count, as a shapefile keeps an empty number as 0."""
     if isinstance(value, float):
         return not np.isnan(value) and (value != 0 or name in (*_MAY_BE_ZERO, "opening", "demand", "target"))
     return value is not None and not (isinstance(value, str) and not value)
 
 
 class _Reader:
+    """Checks one feature's fields against its type, and makes its Structure."""
+
     def __init__(self, inputs: Inputs, row: int, fields: dict[str, Any], problems: Problems) -> None:
         self.inputs, self.layer, self.row, self.problems = inputs, inputs.layers["structures"], row, problems
         self.type, self.fields, self.sound = fields["type"], fields, True
@@ -190,7 +193,7 @@ class _Reader:
         self.law |= {"curve": crest, "crest": crest[:, 1].min(), "width": np.ptp(crest[:, 0])}
 
     def _bridge(self) -> None:
-        """Its law is worked out once its sections are known."""
+        """Check a bridge's fields. Its law is worked out later, once its sections are known."""
         law = self.law
         if "decks_rows" not in self.fields:
             self._need("deck")

@@ -23,12 +23,16 @@ PERIODS = {name: 360 * 3600 / speed for name, speed in SPEEDS.items()}
 
 
 def constituent_name(period: float) -> str:
+    """The name of the tidal constituent with this period in s, such as M2; or else the period in hours."""
     known = min(PERIODS, key=lambda name: abs(PERIODS[name] - period))
     return known if abs(PERIODS[known] / period - 1) < 1e-4 else f"{period / 3600:.4g} h"
 
 
 def read_tides(inputs: Inputs, row: int, duration: float | None, problems: Problems) -> np.ndarray | None:
-    """Rows of amplitude, period and radians: its own and the table's. None after an error."""
+    """Read a tide boundary's constituents, from its own fields and the table `tides`.
+
+    Returns rows of amplitude in m, period in s and phase in radians, or None after an error.
+    """
     layer, found = inputs.layers["boundaries"], list(_given(inputs, row, problems))
     if not found and not problems.unreadable("tides"):
         cure = (

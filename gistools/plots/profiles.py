@@ -87,6 +87,7 @@ def long_profile(
     profile: str | None,
     ax: Axes | None,
 ) -> Figure:
+    """Plot the bed and the water along reaches. See `Results.plot_profile`."""
     _require_reaches(results)
     ways = Ways(results.folder / "mesh.nc", results.layer("reaches"))
     for name in reaches:
@@ -117,6 +118,7 @@ def long_profile(
 
 
 def cross_section(results: StoredResults, name: str, ax: Axes | None) -> Figure:
+    """Plot a section's ground and water levels. See `Results.plot_section`."""
     _require_reaches(results)
     path = results.folder / "ground.csv"
     table = read_csv(path) if path.exists() else pd.DataFrame({"section": []})
@@ -140,6 +142,7 @@ def cross_section(results: StoredResults, name: str, ax: Axes | None) -> Figure:
 
 
 def hydrograph(results: StoredResults, stations: Sequence[str], quantity: str, ax: Axes | None) -> Figure:
+    """Plot a quantity through time at stations. See `Results.plot_hydrograph`."""
     table, path = results.stations, results.folder / "fit.csv"
     if (results.folder / "daily.csv").exists() and quantity in results.summary["constituents"]:
         table = read_csv(results.folder / "daily.csv")
@@ -168,6 +171,7 @@ def hydrograph(results: StoredResults, stations: Sequence[str], quantity: str, a
 
 
 def momentum_budget(results: StoredResults, reach: str, ax: Axes | None) -> Figure:
+    """Plot the terms of a reach's momentum balance through time. See `Results.plot_momentum`."""
     table = results.table("momentum")
     _require(reach, table["reach"].unique(), "reach")
     rows = table[table["reach"] == reach]

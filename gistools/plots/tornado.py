@@ -15,7 +15,7 @@ _FLOW = ("level", "head", "drawdown", "settlement", "discharge")
 
 
 def chosen_outputs(table: pd.DataFrame) -> list[pd.DataFrame]:
-    """For the main quantities, the rows of the place where each moves most, by falling effect."""
+    """For each main quantity, pick the rows of the place where it moves most, sorted by falling effect."""
     table = table.fillna(dict.fromkeys(KEYS, ""))
     swing = table[["down", "up"]].sub(table["base"], axis=0).abs().max(axis=1).fillna(0)
     worst = np.where(table["quantity"] == "oxygen", "lowest", "highest")
@@ -33,6 +33,7 @@ def chosen_outputs(table: pd.DataFrame) -> list[pd.DataFrame]:
 
 
 def output_title(rows: pd.DataFrame) -> str:
+    """Name the result that these rows are about, such as "Highest water level at the bridge"."""
     station, profile, name, statistic = rows.iloc[0][KEYS]
     if not station:
         return str(name)
@@ -41,11 +42,13 @@ def output_title(rows: pd.DataFrame) -> str:
 
 
 def output_unit(rows: pd.DataFrame) -> str:
+    """The unit of the result that these rows are about."""
     first = rows.iloc[0]
     return quantity(first["quantity"]).unit if first["station"] else ""
 
 
 def draw_tornado(table: pd.DataFrame, change: float, figure: Figure | None = None) -> Figure:
+    """Draw how far each parameter moves the main results when it is changed by the share `change`."""
     outputs = chosen_outputs(table)
     figure = figure or Figure()
     figure.set_layout_engine("constrained")

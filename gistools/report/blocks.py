@@ -26,7 +26,7 @@ class Finding:
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """A line must not turn back in x. NaN breaks it."""
+    """One line, or set of dots, of a chart. A line must not turn back in x, and NaN breaks it."""
 
     label: str
     x: ArrayLike
@@ -38,6 +38,8 @@ class Series:
 
 @dataclass(frozen=True)
 class Chart:
+    """A chart of lines and dots. `across` and `up` are the titles of its axes."""
+
     title: str
     across: str
     up: str
@@ -59,6 +61,8 @@ class Bars:
 
 @dataclass(frozen=True)
 class Table:
+    """A table whose cells are already written as text."""
+
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -68,6 +72,8 @@ class Table:
 
 @dataclass(frozen=True)
 class Section:
+    """A part of the page: a heading, a paragraph, and its charts and tables."""
+
     title: str
     text: str
     blocks: Sequence[Chart | Bars | Table]

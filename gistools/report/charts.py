@@ -18,6 +18,8 @@ HEADROOM = 0.2  # of the height, for the names of landmarks
 
 @dataclass(frozen=True)
 class Trace:
+    """A series as SVG paths: its line, and the area under it."""
+
     series: Series
     line: str
     under: str
@@ -25,7 +27,10 @@ class Trace:
 
 @dataclass(frozen=True)
 class Drawing:
-    """Ticks and landmarks are a text and its place, in per cent from the left or the bottom."""
+    """A chart that is ready for the page.
+
+    A tick or a landmark is a place, in per cent from the left or the bottom, and its text.
+    """
 
     traces: list[Trace]
     across: list[tuple[float, str]]
@@ -59,6 +64,7 @@ class _Axis:
 
 
 def draw(chart: Chart) -> Drawing:
+    """Choose a chart's axes and ticks, and turn its series into paths."""
     data = [(np.asarray(series.x, float), np.asarray(series.y, float)) for series in chart.series]
     across = _Axis.around(np.concatenate([x for x, _ in data]), 0, 1e-6)
     heights = np.concatenate([y for _, y in data])
@@ -80,7 +86,7 @@ def draw(chart: Chart) -> Drawing:
 
 
 def draw_bars(bars: Bars) -> tuple[dict[str, list[tuple[float, float, str]]], list[tuple[float, str]]]:
-    """The left end and width in per cent, and the colour, of each row's bars; and the ticks."""
+    """Lay out a bar chart. Returns each row's bars, as left end and width in % and colour, and the ticks."""
     values = np.nan_to_num(np.array(list(bars.rows.values()), float))
     axis = _Axis.around(np.r_[0, values.ravel()], 0.03, 1e-9)
     ends = (100 * axis.share(np.array([np.minimum(values, 0), np.maximum(values, 0)]))).round(2)

@@ -13,7 +13,7 @@ MOST_CHARTED = 8  # stations
 
 
 def charted_stations(names: list[str], observed: pd.DataFrame) -> list[str]:
-    """Those with observations, and an even choice of the rest."""
+    """Choose the stations to chart: those with observations, and an even choice of the rest."""
     measured = list(observed["station"].unique())
     others = [name for name in names if name not in set(measured)] if len(measured) < MOST_CHARTED else []
     return sorted(
@@ -22,6 +22,7 @@ def charted_stations(names: list[str], observed: pd.DataFrame) -> list[str]:
 
 
 def time_chart(title: str, name: str, rows: pd.DataFrame, seen: pd.DataFrame | None) -> Chart:
+    """Chart the quantity `name` through time, with the observations `seen` as dots."""
     unit, seconds = time_unit(rows["time"].max())
     values = rows[name].mask(rows[name].abs() < STILL, 0.0)  # round-off at a closed end is no signal
     series = [Series("Model", rows["time"] / seconds, values)]

@@ -25,6 +25,8 @@ SHADES = spread(("#a9a69e", "#eeede8", "#ffffff"), 31)
 
 @dataclass(frozen=True)
 class Image:
+    """A PNG for the map, with its size in pixels and the SVG transform that places it."""
+
     address: str  # a data URL
     width: int
     height: int
@@ -32,6 +34,7 @@ class Image:
 
 
 def coloured(raster: RasterOutput, classes: Sequence[Class], sheet: Sheet, most_pixels: int) -> Image:
+    """Paint a raster in its classes' colours, thinned to about `most_pixels`."""
     stride = math.ceil(math.sqrt(raster.values.size / most_pixels))
     # A strip narrower than the stride keeps one row.
     top, left = (min(stride, size) // 2 for size in raster.values.shape)

@@ -25,6 +25,8 @@ MOST_PIXELS = 6_000_000  # of the rasters: all flows together
 
 @dataclass(frozen=True)
 class Shape:
+    """An SVG path on the map."""
+
     style: str  # its CSS class
     path: str
     colour: str = ""
@@ -43,7 +45,10 @@ class Key:
 
 @dataclass
 class Map:
-    """Everything is listed from the bottom up."""
+    """All that the page's map shows, listed from the bottom up.
+
+    `flows` are the steady flows that can be chosen, out of `all_flows`, and `shown` is the one to begin with.
+    """
 
     sheet: Sheet
     flows: list[str]
@@ -64,7 +69,7 @@ def draw_map(
     terrain: Terrain | None,
     view: Sequence[float] | None = None,
 ) -> Map | None:
-    """None where the results have no place."""
+    """Make the map from the visible layers and the first visible raster. None if they have no place."""
     layers = [
         one
         for one in vectors
@@ -86,7 +91,7 @@ def draw_map(
 
 
 def some_flows(names: Sequence[str], shown: str, most: int) -> list[str]:
-    """An even choice among too many, with the one that is shown first."""
+    """Choose at most `most` steady flows, evenly spread and with `shown` among them."""
     picked = np.unique(np.linspace(0, len(names) - 1, min(most, len(names))).round().astype(int))
     if names:
         picked[np.abs(picked - names.index(shown)).argmin()] = names.index(shown)

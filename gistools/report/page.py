@@ -29,7 +29,7 @@ def write_report(
     inputs: Inputs,
     view: Sequence[float] | None = None,
 ) -> None:
-    """`summary` is what summary.json holds."""
+    """Write report.html from a kind's story and its results. `summary` is what summary.json holds."""
     style, script = (
         (files(__package__) / "templates" / name).read_text("utf-8") for name in ("report.css", "map.js")
     )

@@ -16,7 +16,10 @@ UNITS = 100_000  # along the longer side of the model
 
 @dataclass(frozen=True)
 class Sheet:
-    """Whole numbers from the top left corner: browsers draw in single precision, too coarse for northings."""
+    """The map's coordinates: whole numbers from the top left corner of these bounds.
+
+    Browsers draw in single precision, which is too coarse for northings.
+    """
 
     west: float
     south: float
@@ -25,17 +28,20 @@ class Sheet:
 
     @property
     def unit(self) -> float:
-        """Metres."""
+        """The metres in one unit of the map."""
         return max(self.east - self.west, self.north - self.south, 1.0) / UNITS
 
     @property
     def size(self) -> list[int]:
+        """The map's width and height, in its own units."""
         return self.point(self.east, self.south)
 
     def place(self, coordinates: np.ndarray) -> np.ndarray:
+        """Turn rows of the model's x and y into the map's coordinates."""
         return np.rint((coordinates - (self.west, self.north)) * (1, -1) / self.unit).astype(np.int64)
 
     def point(self, x: float, y: float) -> list[int]:
+        """Turn one x and y of the model into the map's coordinates."""
         return self.place(np.array([x, y])).tolist()
 
     def matrix(self, grid: Affine) -> str:
@@ -44,7 +50,7 @@ class Sheet:
         return f"matrix({' '.join(f'{term / self.unit:.8g}' for term in terms)})"
 
     def path(self, shapes: np.ndarray, most: int) -> str:
-        """Lines or polygons, simplified to about `most` vertices."""
+        """Write lines or polygons as an SVG path, simplified to about `most` vertices."""
         parts = shapely.get_parts(shapes)
         closed = shapely.get_dimensions(parts) == 2
         lines = np.r_[_joined(parts[~closed]), _joined(shapely.get_rings(parts[closed]))]

@@ -12,6 +12,7 @@ MOST_ROWS, MOST_CHARTED = 60, 6
 
 
 def structure_section(frame: pd.DataFrame, history: pd.DataFrame | None) -> Section:
+    """Make the table of structures and, with a `history`, charts of the first few discharges."""
     frame = frame.sort_values("role", kind="stable") if "role" in frame else frame
     texts = {"name": "Structure", "type": "Type"} | ({"profile": "Flow"} if "profile" in frame else {})
     numbers = {

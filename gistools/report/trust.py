@@ -46,6 +46,7 @@ def doubts(summary: Mapping[str, Any]) -> list[str]:
 
 
 def fit_findings(summary: Mapping[str, Any]) -> list[Finding]:
+    """Sum up the fit of each observed quantity as a finding, the poor ones first."""
     findings, fits = [], _fits(summary)
     for name, overall in summary.get("fit_overall", {}).items():
         if not overall["n"]:
@@ -67,6 +68,7 @@ def fit_findings(summary: Mapping[str, Any]) -> list[Finding]:
 
 
 def fit_section(summary: Mapping[str, Any]) -> list[Section]:
+    """Make the section with the fit at each station. The list is empty if nothing was observed."""
     rows = []
     for station, name, fit in sorted(_fits(summary), key=lambda row: _rating(row[2]) != "Poor"):
         relative = ["kge", "pbias"] if name not in ("level", "head") else []
@@ -82,6 +84,7 @@ def fit_section(summary: Mapping[str, Any]) -> list[Section]:
 
 
 def balance_section(summary: Mapping[str, Any], with_boundaries: bool = True) -> list[Section]:
+    """Make the section on the water balance. The list is empty if the run has none."""
     if "balance_error" not in summary:
         return []
     error, tables = summary["balance_error"], []

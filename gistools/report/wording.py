@@ -10,13 +10,14 @@ _TIME_UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1)
 
 
 def fixed(value: float | None, decimals: int = 2) -> str:
+    """Write a number with so many decimals, or a dash if there is none."""
     if value is None or not math.isfinite(value):
         return NO_VALUE
     return f"{round(value, decimals) + 0.0:,.{decimals}f}".replace("-", "−")
 
 
 def figure(value: float | None) -> str:
-    """Three significant digits, and never an exponent."""
+    """Write a number with three significant digits, and never an exponent."""
     if value is None or not math.isfinite(value):
         return NO_VALUE
     if abs(value) < 5e-7:
@@ -25,25 +26,28 @@ def figure(value: float | None) -> str:
 
 
 def precise(value: float) -> str:
-    """Four significant digits, with an exponent where the value is tiny."""
+    """Write a number with four significant digits, and an exponent where it is tiny."""
     return f"{value:,.4g}".replace("-", "−") if math.isfinite(value) and abs(value) < 1e4 else fixed(value, 0)
 
 
 def amount(value: float, unit: str) -> str:
-    """The space does not break."""
+    """Write a number and its unit, with a space that does not break. Metres get two decimals."""
     return f"{fixed(value) if unit == 'm' else figure(value)}\N{NO-BREAK SPACE}{unit}".strip()
 
 
 def distance(metres: float) -> str:
+    """Write a distance in m or km."""
     return amount(metres / 1000, "km") if abs(metres) >= 1000 else f"{fixed(metres, 0)}\N{NO-BREAK SPACE}m"
 
 
 def area(square_metres: float) -> str:
+    """Write an area in m², ha or km²."""
     unit, size = ("km²", 1e6) if square_metres >= 1e7 else ("ha", 1e4) if square_metres >= 1e4 else ("m²", 1)
     return amount(square_metres / size, unit)
 
 
 def count(number: int, noun: str) -> str:
+    """Write a number and its noun, such as "1 station" or "1,200 stations"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
@@ -53,12 +57,16 @@ def time_unit(seconds: float) -> tuple[str, int]:
 
 
 def span(seconds: float) -> str:
+    """Write a length of time in the unit that suits it, such as "2.5 hours"."""
     unit, size = time_unit(3 * seconds)  # an axis needs five of a unit, but "2 hours" reads well
     return f"{round(seconds / size, 1):g}\N{NO-BREAK SPACE}{unit}"
 
 
 def moment(seconds: float, start: datetime | None, at: str = "") -> str:
-    """A date where the run has one, or else the time since it began. `at` goes before all but that."""
+    """Write a time in the run: as a date if the run has one, or else as "3 hours in".
+
+    `at` goes before a date or "the start".
+    """
     if start is None:
         return f"{span(seconds)} in" if seconds else f"{at}the start"
     when = start + timedelta(seconds=round(seconds))

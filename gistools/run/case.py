@@ -20,24 +20,28 @@ Progress = Callable[[str, float | None], None]
 
 
 def quiet(*_: Any) -> None:
+    """Ignore a report of progress."""
     pass
 
 
 @dataclass(frozen=True)
 class Ready:
-    """Built, and free of errors."""
+    """A model that is built and free of errors, with the module of its kind."""
 
     module: ModuleType
     job: Job[Any]
     built: Any
 
     def solve(self, folder: Path) -> Product:
+        """Solve the model. Files that are streamed, such as mesh.nc, go to `folder`."""
         product: Product = self.module.solve(self.job, self.built, folder)
         return product
 
 
 @dataclass(frozen=True)
 class Case:
+    """A model whose files have been read. A study builds it many times, with different changes."""
+
     settings: Settings
     inputs: Inputs
     folder: Path
@@ -50,6 +54,7 @@ class Case:
         show: Callable[[MeshOutput], None] = quiet,
         detail: Detail = "all",
     ) -> Ready:
+        """Make the changes, and have the model's kind build it. Raises InputError if it has errors."""
         settings, inputs = changed(self.settings, self.inputs, changes, problems)
         module = import_module(f"gistools.kinds.{settings.kind}")
         job = Job(settings, inputs, self.folder, problems, progress=progress, show=show, detail=detail)

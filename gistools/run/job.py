@@ -27,6 +27,8 @@ COMPILING = "Compiling, first run only"
 
 @dataclass(frozen=True)
 class Job(Generic[KindSettings]):
+    """What a kind's `build` and `solve` are given: the settings, the inputs, and where to report."""
+
     settings: KindSettings
     inputs: Inputs
     folder: Path  # that the settings' paths start from
@@ -37,6 +39,7 @@ class Job(Generic[KindSettings]):
     detail: Detail = "all"
 
     def mesh_file(self, folder: Path) -> Path | None:
+        """Where to write mesh.nc, or None if this run needs none."""
         return folder / "mesh.nc" if self.detail == "all" else None
 
     @contextmanager
@@ -64,13 +67,17 @@ class Job(Generic[KindSettings]):
 
 @dataclass
 class Stopwatch:
+    """The time that a solver took, in s."""
+
     seconds: float = 0.0
 
     def omit(self, seconds: float) -> None:
+        """Take some seconds off the count."""
         self.seconds -= seconds
 
     @contextmanager
     def paused(self) -> Iterator[None]:
+        """Leave the time in this block, such as that spent on writing, out of the count."""
         began = time.perf_counter()
         yield
         self.omit(time.perf_counter() - began)
@@ -101,7 +108,7 @@ class Product:
         sections: Sequence[Section] = (),
         under: str = "stations",
     ) -> Product:
-        """The vectors go just under the layer named."""
+        """Copy the results with more in them. The new vector layers go just under the layer `under`."""
         names, story = [layer.name for layer in self.vectors], self.story
         at = names.index(under) + 1 if under in names else 0
         return replace(
@@ -115,7 +122,7 @@ class Product:
         )
 
     def with_columns(self, name: str, columns: Mapping[str, Any], styled: Sequence[str] = ()) -> Product:
-        """More columns in one layer, and styles for some of them."""
+        """Copy the results with more columns in the layer `name`, and styles for those in `styled`."""
         vectors = [
             replace(one, frame=one.frame.assign(**columns), alternatives=(*one.alternatives, *styled))
             if one.name == name

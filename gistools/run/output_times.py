@@ -13,7 +13,7 @@ MOST_STEPS = 1_000_000_000
 
 
 def count_outputs(time: Time, problems: Problems) -> int:
-    """Refuses too many of them, or of steps."""
+    """Count the times that results are written at. Too many of them, or of steps, is an error."""
     outputs = int(time.duration / time.output_step) + 2
     for name, count, most in (
         ("output", outputs, MOST_OUTPUTS),
@@ -27,7 +27,10 @@ def count_outputs(time: Time, problems: Problems) -> int:
 
 
 def output_times(time: Time, observations: pd.DataFrame) -> tuple[np.ndarray, pd.DataFrame]:
-    """The outputs, and the observations. A run stops at both, so the fit does not depend on the outputs."""
+    """Return the times of the results in s, and the observations with their times rounded to match.
+
+    A run stops at both, so the fit does not depend on how often results are written.
+    """
     outputs = np.r_[
         time.output_step * np.arange(np.ceil(time.duration / time.output_step - 1e-9)), time.duration
     ]

@@ -28,6 +28,8 @@ _READ_WITH = ("time.start", "grid.snap", "quality.constituents")  # so they cann
 
 @dataclass(frozen=True)
 class Change:
+    """A change to one field or setting, such as "reaches.manning", in the features that pass `where`."""
+
     target: str
     value: Any
     mode: str = "set"  # or scale, or add
@@ -35,9 +37,11 @@ class Change:
 
     @classmethod
     def of(cls, parameter: Parameter, value: float, mode: str = "") -> Change:
+        """Make the change that gives a parameter this value."""
         return cls(parameter.target, float(value), mode or parameter.mode, parameter.where)
 
     def made_of(self, old: Any) -> Any:
+        """The value that this change makes of an old one."""
         return (
             self.value
             if self.mode == "set"
@@ -48,7 +52,7 @@ class Change:
 
 
 class Refused(Exception):
-    """A message and a cure."""
+    """A change cannot be made. Its arguments are a message and a cure."""
 
 
 class Unknown(Refused):
@@ -56,11 +60,12 @@ class Unknown(Refused):
 
 
 def parameters_of(settings: Settings) -> list[Parameter]:
+    """The model's [[parameters]]. A kind that cannot be studied has none."""
     return list(getattr(settings, "parameters", ()))
 
 
 def given_values(settings: Settings, others: Mapping[str, float] | None = None) -> list[Change]:
-    """The parameters that have a value, in the model file or among `others`."""
+    """Make a change for each parameter that has a value, in the model file or among `others`."""
     values = ((one, (others or {}).get(one.label, one.value)) for one in parameters_of(settings))
     return [Change(one.target, value, one.mode, one.where) for one, value in values if value is not None]
 
@@ -68,6 +73,7 @@ def given_values(settings: Settings, others: Mapping[str, float] | None = None) 
 def changed(
     settings: Settings, inputs: Inputs, changes: Iterable[Change], problems: Problems
 ) -> tuple[Settings, Inputs]:
+    """Copy the settings and inputs with the changes made. One that cannot be made is reported."""
     # The series go first, as a change to a field that names one makes a copy of it.
     for change in sorted(changes, key=lambda one: not one.target.startswith("series.")):
         try:
@@ -87,7 +93,7 @@ def changed(
 
 
 def check_parameters(settings: Settings, inputs: Inputs, problems: Problems) -> None:
-    """That each one can take both ends of its range."""
+    """Report parameters that cannot take both ends of their range, or that override each other."""
     seen = set()
     for one in parameters_of(settings):
         found = Problems()
@@ -109,7 +115,7 @@ def check_parameters(settings: Settings, inputs: Inputs, problems: Problems) -> 
 
 
 def _check_overlap(one: Parameter, settings: Settings, inputs: Inputs, problems: Problems) -> None:
-    """What a parameter that sets its value wipes out."""
+    """Warn of a parameter that wipes out a series, or an earlier parameter."""
     if one.mode != "set":
         return
     place: dict[str, Any] = {"layer": "parameters", "feature": one.label}
@@ -133,7 +139,7 @@ def _check_overlap(one: Parameter, settings: Settings, inputs: Inputs, problems:
 
 
 def is_level(parameter: Parameter, inputs: Inputs) -> bool:
-    """Whether its zero is only a datum, so that a share of it means nothing."""
+    """Whether a parameter is a level: its zero is only a datum, so a share of it means nothing."""
     if (found := find_field(parameter.target, inputs)) is None:
         return parameter.target.endswith(("level", ".bed", ".crest", "tailwater"))
     layer, field = found
@@ -155,7 +161,7 @@ def is_level(parameter: Parameter, inputs: Inputs) -> bool:
 
 
 def own_value(parameter: Parameter, settings: Settings, inputs: Inputs) -> float:
-    """What the model holds for it: the mean, where features differ. NaN if there is no number."""
+    """The value that the model now has for a parameter: the mean where features differ, or NaN."""
     if parameter.value is not None or parameter.mode == "scale":
         return 1.0 if parameter.value is None else parameter.value
     if found := find_field(parameter.target, inputs):
@@ -167,6 +173,7 @@ def own_value(parameter: Parameter, settings: Settings, inputs: Inputs) -> float
 
 
 def find_field(target: str, inputs: Inputs) -> tuple[Layer, Field] | None:
+    """Find the layer and numeric field that a target such as "reaches.manning" names, or None."""
     role, _, name = target.partition(".")
     if (layer := inputs.layers.get(role)) is None:
         return None
@@ -186,7 +193,7 @@ def _is_number(value: Any) -> bool:
 
 
 def _setting(change: Change, settings: Settings, inputs: Inputs) -> Any:
-    """Its present value."""
+    """The present value of the setting that a change names."""
     value: Any = settings
     for name in change.target.split("."):
         if isinstance(value, Mapping) and value is not settings.layers:

@@ -15,6 +15,7 @@ from gistools.writing.ugrid import read_ugrid
 
 
 def restart_file(initial: Initial, folder: Path) -> Path:
+    """The path of the mesh.nc that [initial] restart names."""
     path = folder / str(initial.restart).replace("\\", "/")
     return path if path.suffix == ".nc" else path / "mesh.nc"
 
@@ -27,7 +28,10 @@ def read_restart(
     problems: Problems,
     optional: Sequence[str] = (),
 ) -> dict[str, np.ndarray] | None:
-    """None after an error."""
+    """Read the variables `names` of an earlier run, at its end or at [initial] restart_time.
+
+    Those in `optional` are read if the run has them. Returns None after an error.
+    """
     path, time = restart_file(initial, folder), initial.restart_time
     where = {"file": str(path), "field": "restart"}
     try:

@@ -56,6 +56,7 @@ class Runner:
         return sorted(unique.values(), key=lambda problem: SEVERITIES.index(problem.severity))
 
     def check(self) -> list[Problem]:
+        """Read and build the model without solving it, and return every problem."""
         with suppress(InputError), self._reporting():
             self.build()
         if not self.problems.errors:
@@ -63,6 +64,7 @@ class Runner:
         return self.found()
 
     def run(self, out: Path) -> None:
+        """Build and solve the model, and replace the results in `out`."""
         with self.staging(out) as (ready, staging):
             self.write(ready.job, ready.solve(staging), staging, out)
 
@@ -100,7 +102,7 @@ class Runner:
             raise
 
     def _settings(self) -> tuple[Kind, Settings]:
-        """After a mistake in the settings, the sound ones still serve to check the layers."""
+        """Parse the settings. After a mistake in them, the sound ones still serve to check the layers."""
         try:
             return parse_settings(self.document)
         except InputError as error:
@@ -117,6 +119,7 @@ class Runner:
         return parse_settings(sound)
 
     def build(self) -> Ready:
+        """Read the settings and layers, and build the model. Raises InputError if it has errors."""
         self.progress("Reading", None)
         kind, settings = self._settings()
         for table in ("time", "initial", "forces", "maps", "rivers", "parameters"):
@@ -132,6 +135,7 @@ class Runner:
         return self.case.build(changes, self.problems, self.progress, self._keep_mesh)
 
     def write(self, job: Job[Any], product: Product, staging: Path, out: Path) -> None:
+        """Write every result file into `staging`, with paths that will hold once they are moved to `out`."""
         self.progress("Writing", None)
         inputs, found, vectors = job.inputs, self.found(), product.vectors
         if any(problem.geometry is not None for problem in found):

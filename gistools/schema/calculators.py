@@ -11,6 +11,8 @@ from gistools.schema.structure_roles import GATE_LAWS
 
 @dataclass(frozen=True)
 class Calculator:
+    """A calculator's options and answers, from which its command, algorithm and help are made."""
+
     name: str
     title: str
     help: str

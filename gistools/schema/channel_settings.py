@@ -43,16 +43,22 @@ class Solver(Table):
 
 
 class HarmonicSettings(Studied):
+    """The settings of a harmonic model."""
+
     grid: Grid = Grid()
     solver: Solver = Solver()
 
 
 class SteadySettings(Studied):
+    """The settings of a steady model."""
+
     grid: Grid = Grid()
     solver: Solver = Solver()
     quality: ChannelQuality = ChannelQuality()
 
 
 class UnsteadySettings(SteadySettings):
+    """The settings of an unsteady model."""
+
     time: Time
     initial: Initial = Initial()

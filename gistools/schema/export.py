@@ -20,6 +20,7 @@ APART = ("format", "kind", "layers", *STUDY_KEYS)  # not on the form of settings
 
 
 def describe() -> dict[str, Any]:
+    """The kinds, layers, settings, calculators and quantities, as `thalweg schema` prints them."""
     kinds = {
         name: {
             "help": kind.help,

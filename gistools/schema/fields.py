@@ -48,4 +48,5 @@ class Role:
     open_columns: bool = False  # every further column is a series of numbers
 
     def field(self, name: str) -> Field:
+        """Look up one of its fields by name."""
         return next(field for field in self.fields if field.name == name)

@@ -68,6 +68,8 @@ class Maps(Table):
 
 
 class FloodSettings(Studied):
+    """The settings of a flood model."""
+
     time: Time
     grid: MeshGrid = MeshGrid()
     initial: FloodInitial = FloodInitial()

@@ -37,6 +37,8 @@ from gistools.schema.structure_roles import BASINS, DECKS, PIERS, ROTATIONS, STR
 
 @dataclass(frozen=True)
 class Kind:
+    """A kind of model: the layers that it takes, and the class of its settings."""
+
     name: str
     help: str
     roles: tuple[Role, ...]
@@ -45,10 +47,11 @@ class Kind:
     series: str = "inflow"  # the column of a new model's table
 
     def role(self, name: str) -> Role:
+        """Look up one of its layer roles by name."""
         return next(role for role in self.roles if role.name == name)
 
     def carrying(self, constituents: Sequence[str]) -> Kind:
-        """With the fields and layers that a model's constituents add."""
+        """Copy the kind with the fields and layers that a model's constituents add."""
         roles = [_carrying(role, constituents) for role in self.roles]
         if any(role.name == "initial_level" for role in roles):
             about = "The concentration at the start; zones override it"
@@ -59,6 +62,7 @@ class Kind:
 
 
 def inflow_field(name: str) -> Field:
+    """Declare the field for a constituent's concentration in an inflow."""
     shown, most = quantity(name), {"ph": 14, "temperature": 60, "oxygen": 30}.get(name)
     return Field(
         name, "varying", f"{shown.label} of the water that flows in", shown.unit, minimum=0, maximum=most

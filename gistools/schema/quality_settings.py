@@ -53,7 +53,7 @@ _CARBONATE = ("alkalinity", "inorganic_carbon")
 
 
 def constituent_names(given: Any) -> Any:
-    """As they are spelt in fields and results, with any that they need."""
+    """Check a list of constituents, spell them as fields and results do, and add any that they need."""
     given = given.split(",") if isinstance(given, str) else given
     if not isinstance(given, list | tuple) or not all(isinstance(name, str) for name in given):
         raise ValueError('give a list of names, such as ["oxygen", "cbod"]')
@@ -98,6 +98,7 @@ def results_of(constituents: Sequence[str]) -> list[str]:
 
 
 def rates_of(constituents: Sequence[str]) -> list[Rate]:
+    """The rates that bear on these constituents."""
     return [
         rate
         for rate in RATES
@@ -123,6 +124,7 @@ def _reaeration(value: Any) -> Any:
 
 
 def rate_limits(rate: Rate) -> dict[str, float]:
+    """The least and greatest value of a rate, as pydantic's `ge` and `le`."""
     return {"ge": 1e-3 if rate.name.startswith("bed_") else 0} | (
         {"le": rate.most} if rate.most < float("inf") else {}
     )

@@ -45,6 +45,8 @@ _BY_WEIGHT = (
 
 @dataclass(frozen=True)
 class Quantity:
+    """Something that a run computes, with the label, unit and colours that it is shown in."""
+
     name: str
     label: str
     unit: str
@@ -62,6 +64,7 @@ class Quantity:
 
     @property
     def title(self) -> str:
+        """The label with its unit, for an axis or a legend."""
         return f"{self.label} ({self.unit})" if self.unit else self.label
 
 

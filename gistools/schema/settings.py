@@ -33,6 +33,7 @@ def parse_duration(value: Any) -> Any:
 
 
 def midnight(value: Any) -> Any:
+    """Turn a date into the start of that day. Any other value passes unchanged."""
     is_day = isinstance(value, date) and not isinstance(value, datetime)
     return datetime(value.year, value.month, value.day) if is_day else value
 
@@ -47,6 +48,8 @@ def setting(default: Any, help: str, unit: str = "", example: Any = None, **limi
 
 
 class Table(BaseModel):
+    """A table of the model file. It refuses unknown settings, and its docstring is its help for users."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 

@@ -60,10 +60,10 @@ def conveyance(area, perimeter, n=0.03):
 
 
 def normal_depth(discharge=20, width=10, side=0, slope=0.001):
-    def miss(h):
+    def residual(h):
         return conveyance((width + side * h) * h, width + 2 * h * np.hypot(1, side)) * slope**0.5 - discharge
 
-    return brentq(miss, 1e-3, 50)
+    return brentq(residual, 1e-3, 50)
 
 
 def write_dem(path, ground, bounds=(-100, -200, 2100, 200), cell=2.0):

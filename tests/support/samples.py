@@ -76,7 +76,7 @@ def clean(sample):
     return answers(document(sample))
 
 
-def miss(found, sample):
+def difference(found, sample):
     """The largest difference from the clean result, as a share of each quantity's range."""
     wanted = clean(sample)
     assert found.shape == wanted.shape and found.isna().equals(wanted.isna())

@@ -13,8 +13,8 @@ from tests.support.samples import (
     TABLE_CHANGES,
     answers,
     changed,
+    difference,
     document,
-    miss,
     saved_as,
 )
 
@@ -42,9 +42,9 @@ def test_it_gives_the_clean_result(tmp_path, sample, change):
     def each(role, layer, folder):
         return layer if (sample, change) in MIXED and role == "stations" else save(role, layer, folder)
 
-    assert miss(answers(changed(sample, each, tmp_path, change in TABLE_CHANGES)), sample) < REMESHED.get(
-        sample, 1e-5
-    )
+    assert difference(
+        answers(changed(sample, each, tmp_path, change in TABLE_CHANGES)), sample
+    ) < REMESHED.get(sample, 1e-5)
 
 
 @pytest.mark.parametrize("sample", [name for name in QUICK if name not in ("barrage", "dam-piezometers")])
@@ -62,7 +62,7 @@ def test_a_cad_drawing_serves_with_a_filter_and_defaults(tmp_path):
     )
     drawn.set_crs(32633).to_file(tmp_path / "weir.dxf")
     own["layers"]["cutoffs"] = {"source": tmp_path / "weir.dxf", "where": "Layer = 'CUTOFFS'"}
-    assert miss(answers(own), "weir-seepage") < 1e-3
+    assert difference(answers(own), "weir-seepage") < 1e-3
 
 
 @pytest.mark.parametrize("sample", ["weir-seepage", "pumping-well"])
@@ -72,7 +72,7 @@ def test_a_section_at_3000_m_is_as_accurate(sample):
     ends["value"] = ends["value"].astype(float) + 3000 * (ends["type"] == "head")
     own |= {"initial": {"level": own["initial"]["level"] + 3000}} if "initial" in own else {}
     found = answers(own)
-    assert miss(found.assign(head=found["head"] - 3000), sample) < 2e-3
+    assert difference(found.assign(head=found["head"] - 3000), sample) < 2e-3
 
 
 @pytest.mark.parametrize("sample", QUICK)
