@@ -12,9 +12,9 @@ import shapely
 from pyproj import CRS
 
 from gistools.problems import InputError, Problems
+from gistools.reading.build_cache import Kept
 from gistools.reading.crs import Footprint, choose_crs
 from gistools.reading.files import checksum, members, resolve
-from gistools.reading.kept import Kept
 from gistools.reading.layer import Layer, RawLayer
 from gistools.reading.meshes import GivenMesh, read_mesh
 from gistools.reading.projections import WGS84, height_unit, move_points, parse_crs
