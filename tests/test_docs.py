@@ -22,6 +22,19 @@ from tests.support.layers import ROOT, shared, simple
 
 matplotlib.use("Agg")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TOP = (
+    "gistools/",
+    "solvers/",
+    "qgis_plugin/",
+    "sample_gis/",
+    "tests/",
+    "tools/",
+    "benchmarks/",
+    "docs/",
+    ".ci/",
+    "Makefile",
+    "pyproject.toml",
+)
 
 
 def blocks(page, language):
@@ -41,6 +54,7 @@ def test_model_files_are_valid(page):
         assert parse_settings({"kind": "aquifer" if "rivers" in document else "steady"} | document)
 
 
+@pytest.mark.slow
 @pages_with("sh")
 def test_commands_succeed(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -58,6 +72,7 @@ def test_commands_succeed(page, tmp_path, monkeypatch):
                 frame.to_file(tmp_path / words[2] / "gis.gpkg", layer=role, mode="a")
 
 
+@pytest.mark.slow
 @pages_with("python")
 def test_python_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -85,3 +100,27 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", one).lower().replace(" ", "-") for one in headings], (
                 anchor
             )
+
+
+def named_paths(text):
+    """The paths in backticks that start at a top folder of the repository, or are one of its top files."""
+    top = "|".join(re.escape(name) for name in TOP)
+    return re.findall(rf"`((?:{top})[^` ]*)`", text)
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "tests/formats/README.md"], ids=lambda page: page.name)
+def test_the_paths_that_a_page_names_exist(page):
+    assert [path for path in named_paths(page.read_text("utf-8")) if not (ROOT / path).exists()] == []
+
+
+def test_the_map_of_the_code_names_every_folder_by_its_whole_path():
+    text = (ROOT / "docs/development.md").read_text("utf-8")
+    named = named_paths(text)
+    packages = [
+        f"{file.parent.relative_to(ROOT).as_posix()}/"
+        for top in ("gistools", "solvers", "qgis_plugin")
+        for file in (ROOT / top).rglob("__init__.py")
+    ]
+    assert sorted(set(packages) - set(named)) == []
+    # A path that starts anywhere else could go stale unseen.
+    assert [path for path in re.findall(r"`([\w/.]+(?:\.py|/))`", text) if path not in named] == []

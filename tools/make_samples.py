@@ -40,7 +40,7 @@ def write_dem(path: Path, ground: np.ndarray, crs: str, origin: tuple[float, flo
 
 
 def tidal_canals() -> None:
-    """Write the tidal canals of IRRSYS, from Verspuy (1991), Table 1 and Figure 4's numbering of the nodes."""
+    """Write the sample tidal-canals: IRRSYS, from Verspuy (1991), Table 1, numbered as in Figure 4."""
     folder = SAMPLES / "tidal-canals"
     nodes = {1: (0, 0), 2: (1000, 0), 3: (2000, 0), 4: (3000, 0), 19: (8000, 0)}
     nodes |= {5: (3000, 2000), 9: (7000, 2000), 10: (3000, -2000), 14: (7000, -2000)}

@@ -32,6 +32,7 @@ def test_the_results_open_whole(folder, name):
     assert not facts["project"]["broken"] and all(layer["valid"] for layer in facts["layers"].values())
 
 
+@pytest.mark.slow
 def test_the_canal_runs_and_restarts_from_its_stored_results(folder):
     stored = Results(folder / "canal" / "results")
     assert read_at(stored.folder / "max_depth.tif", 250, 1) == pytest.approx(DEPTH, abs=0.01)

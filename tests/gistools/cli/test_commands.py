@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import zipfile
+from importlib import import_module
 
 import geopandas as gpd
 import matplotlib
@@ -16,14 +17,17 @@ import pytest
 
 import gistools
 from gistools.samples import list_samples
+from gistools.schema.calculators import CALCULATORS
 from gistools.schema.kinds import KINDS
 from gistools.writing.templates import write_template
 from tests.support.layers import ROOT, simple, told
+from tests.support.marks import marks_its_tests
 from tests.support.qgis_runner import probe
 
 matplotlib.use("Agg")
 
 
+@marks_its_tests("slow")  # each call starts a Python and imports the engine
 def thalweg(*words, status=0, **options):
     done = subprocess.run(
         [sys.executable, "-m", "gistools", *map(str, words)], capture_output=True, encoding="utf-8", **options
@@ -178,6 +182,7 @@ def test_two_models_in_one_process_are_independent():
     assert before.stations.equals(after.stations)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_the_installed_package_runs_a_sample_outside_the_checkout(tmp_path, origin):
     def run(*words, **options):
@@ -208,3 +213,10 @@ def test_the_installed_package_runs_a_sample_outside_the_checkout(tmp_path, orig
         origin == "wheel"
     )
     assert gistools.Results(tmp_path / "model" / "results").stations["time"].size
+
+
+def test_each_calculator_that_takes_files_has_a_module_for_them():
+    taking = {name: one.file_options for name, one in CALCULATORS.items() if one.file_options}
+    assert [field.name for field in taking["swelling"]] == ["table", "sites", "out"]
+    for name in taking:
+        assert callable(import_module(f"gistools.calculators.{name.replace('-', '_')}").calculate)

@@ -54,6 +54,7 @@ def test_a_patch_changes_only_what_it_names(tmp_path, patch, old, new, line_end)
     assert path.read_bytes().decode() == MODEL.replace(old, new).replace("\n", line_end)
 
 
+@pytest.mark.slow
 def test_edit_reads_patches_and_exports(tmp_path):
     model, script = copy_sample("tidal-canals", tmp_path / "tide"), tmp_path / "run.py"
     patch = json.dumps({"title": "It's \\ late", "time": {"duration": "1h"}})
@@ -83,6 +84,7 @@ def test_the_reference_is_that_of_the_schema():
     assert (ROOT / "docs/reference.md").read_text("utf-8") == reference_markdown(), "run make docs"
 
 
+@pytest.mark.slow
 def test_generated_and_sampled_sections_make_a_model(tmp_path):
     dem = write_dem(tmp_path / "dem.tif", lambda x, y: valley(x, y) / 0.3048)
     river(manning=None).to_file(tmp_path / "river.shp")

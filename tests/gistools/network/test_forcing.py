@@ -107,6 +107,7 @@ def test_peaks_do_not_depend_on_the_output_step():
     assert coarse.layer("stations")["max_level"][0] == pytest.approx(fine.stations["level"].max(), abs=0.003)
 
 
+@pytest.mark.slow
 def test_a_restart_carries_on(tmp_path):
     def run(name, shift, hours, **initial):
         layers = simple("q", series=FLOOD.assign(time=FLOOD["time"] - shift))

@@ -15,7 +15,7 @@ from gistools import Model, Results
 from gistools.samples import copy_sample
 from tests.support.layers import ROOT
 
-pytestmark = pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals and limits")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals and limits")]
 
 
 @pytest.fixture(scope="module")

@@ -35,6 +35,7 @@ CASES = [
 NAME = "=<script>alert(\"x\")</script> & 'co'"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sample", "change"), CASES)
 def test_it_gives_the_clean_result(tmp_path, sample, change):
     save = (LAYER_CHANGES | TABLE_CHANGES)[change]
@@ -65,6 +66,7 @@ def test_a_cad_drawing_serves_with_a_filter_and_defaults(tmp_path):
     assert difference(answers(own), "weir-seepage") < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sample", ["weir-seepage", "pumping-well"])
 def test_a_section_at_3000_m_is_as_accurate(sample):
     own = changed(sample, lambda _, layer, __: layer.set_geometry(layer.translate(0, 3000)), None)
@@ -75,6 +77,7 @@ def test_a_section_at_3000_m_is_as_accurate(sample):
     assert difference(found.assign(head=found["head"] - 3000), sample) < 2e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sample", QUICK)
 def test_names_stay_text_in_every_result(tmp_path, sample):
     def rename(role, layer, _):
@@ -159,3 +162,10 @@ def test_a_layer_of_too_many_features_is_refused_unless_it_is_filtered(tmp_path,
         Model(**own).run()
     own["layers"]["sections"] = {"source": own["layers"]["sections"], "where": "fid > 0"}
     assert not told(Model(**own), "error")
+
+
+def test_a_table_that_the_kind_does_not_need_cannot_keep_its_layers_from_being_checked():
+    own = document("river-backwater") | {"river": {"flood": "high"}}
+    own["layers"]["observations"] = "lost file.csv"
+    errors = told(Model(**own), "error")
+    assert "[river] belongs to barrage models" in errors and "lost file.csv" in errors
