@@ -55,7 +55,6 @@ def test_conductivity_is_recovered_from_theis_on_the_command_line(tmp_path):
         file.write(
             '\n[[parameters]]\nname = "k"\ntarget = "domain.kx"\nmin = 1e-5\nmax = 0.1\nvalue = 1.5e-3\n'
         )
-        file.write("[grid]\nspacing = 25\n")
     before = (folder / "model.toml").read_text()
     done = CliRunner().invoke(app, ["calibrate", str(folder), "--json", "--workers", "1"])
     assert json.loads(done.stdout.splitlines()[-1])["summary"]["parameters"]["k"] == pytest.approx(
