@@ -144,6 +144,7 @@ def set_up_the_engine_with_uv():
         / sys.modules["thalweg.engine.uv"].release_file()
     )
     release.parent.mkdir(parents=True)
+    panel().schema = {}
     mirror = {"UV_INSTALLER_GITHUB_BASE_URL": (FOLDER / "mirror").as_uri(), "UV_PYTHON_DOWNLOADS": "never"}
     with mock.patch.dict(os.environ, mirror, PATH="/usr/bin:/bin"):
         press(panel().setup.fetch)
@@ -153,6 +154,8 @@ def set_up_the_engine_with_uv():
         Path(f"{release}.sha256").write_text(hashlib.sha256(release.read_bytes()).hexdigest())
         press(panel().setup.fetch)
     assert panel().schema, status() + panel().setup.details.toPlainText()
+    python = Path(sys.modules["thalweg.engine.client"].Engine().command[0])
+    assert "uv = " in (python.parents[1] / "pyvenv.cfg").read_text()
 
 
 def set_up_the_engine():
