@@ -1,4 +1,5 @@
+"""Runs the `thalweg` command as `python -m gistools`."""
+
 from gistools.cli.app import main
 
 main()
-"""Runs the `thalweg` command as `python -m gistools`."""
