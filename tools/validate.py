@@ -10,8 +10,6 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from tests.support.catchments import sinsinawa
-from tests.support.structure_laws import table_misses
 
 from benchmarks import canals
 from gistools import Model
@@ -25,9 +23,11 @@ from tests.support import dams, footings, rivers, soils
 from tests.support import ras_projects as projects
 from tests.support import shallow_water as basins
 from tests.support import structures as cases
+from tests.support.catchments import sinsinawa
 from tests.support.channels import at_rest, canal, forcing, network, run, swashes
 from tests.support.layers import shared
 from tests.support.soils import smooth_errors
+from tests.support.structure_laws import table_misses
 from tests.support.swashes import CASES, depth_error, set_up
 
 
