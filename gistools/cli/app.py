@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gistools.cli import new, prepare, run, utilities
+from gistools.cli import calc, edit, new, prepare, run, schema
 from gistools.version import __version__
 
 app = typer.Typer(
@@ -37,14 +37,15 @@ def thalweg(
 
 _COMMANDS: tuple[Any, ...] = (
     run.run, run.check, new.new, new.sample, new.import_ras, run.calibrate,
-    run.sensitivity, run.batch, utilities.schema, utilities.edit, utilities.sections, prepare.prepare,
+    run.sensitivity, run.batch, schema.schema, edit.edit, new.sections, prepare.prepare,
 )  # fmt: skip
 for command in _COMMANDS:
     app.command()(command)
-app.command(context_settings={"ignore_unknown_options": True}, add_help_option=False)(utilities.calc)
+app.command(context_settings={"ignore_unknown_options": True}, add_help_option=False)(calc.calc)
 
 
 def main() -> None:
+    """Run the command that the program's arguments name."""
     signal.signal(
         signal.SIGTERM, signal.default_int_handler
     )  # so that a cancelled run tidies up as on Ctrl-C

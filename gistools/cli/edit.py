@@ -1,104 +1,45 @@
-"""Changing a model file without losing its comments, and turning it into a script."""
+"""The command `edit`, through which the plugin reads and changes a model file."""
 
 from __future__ import annotations
 
-import codecs
-import pprint
-from collections.abc import Mapping, MutableMapping
-from contextlib import suppress
-from datetime import datetime
+import json
+import sys
 from pathlib import Path
-from typing import Any
+from typing import Annotated
 
-import tomlkit
+import typer
 
-from gistools.reading.modelfile import model_text, read_model_file
-from gistools.writing.failures import writing
-
-
-def patch_model(path: Path, patch: Mapping[str, Any]) -> None:
-    """Apply a JSON merge patch (RFC 7396): tables merge, and null removes a key."""
-    read_model_file(path)  # for its message, if the file is not sound
-    original = path.read_bytes()
-    document = tomlkit.parse(model_text(path).replace("\r\n", "\n"))
-    before = document.unwrap()
-    _merge(document, patch, 0)
-    if document.unwrap() == before:
-        return
-    text = tomlkit.dumps(document).replace("\n", "\r\n" if b"\r" in original else "\n")
-    target = path.resolve()
-    aside = target.with_name(f".{target.name}.new")
-    with writing(path):
-        try:
-            aside.write_bytes(text.encode("utf-8-sig" if original.startswith(codecs.BOM_UTF8) else "utf-8"))
-            aside.replace(target)
-        finally:
-            aside.unlink(missing_ok=True)
+from gistools.cli.common import DONE, Json, telling
+from gistools.problems import InputError
 
 
-def _merge(table: MutableMapping[str, Any], patch: Mapping[str, Any], depth: int) -> None:
-    for key, value in patch.items():
-        if value is None:
-            table.pop(key, None)
-        elif isinstance(value, Mapping):
-            old = table.get(key)
-            inner = (
-                old
-                if isinstance(old, MutableMapping)
-                else tomlkit.inline_table()
-                if depth
-                else tomlkit.table()
-            )
-            if depth == 1 and isinstance(old, str | list):  # a layer's path is short for { source = path }
-                inner["source"] = old.unwrap()  # type: ignore[union-attr]
-            _merge(inner, value, depth + 1)
-            if depth == 1 and list(inner) == ["source"]:
-                _merge(table, {key: inner["source"].unwrap()}, depth)
-            elif not inner and (depth or old is None):
-                table.pop(key, None)
-            elif inner is not old:
-                table[key] = inner
-        else:
-            if key == "start" and isinstance(value, str):  # JSON has no dates
-                with suppress(ValueError):
-                    value = datetime.fromisoformat(value)
-            if key not in table or table[key] != value:
-                table[key] = value
+def edit(
+    model: Annotated[Path, typer.Argument(metavar="MODEL.toml")],
+    patch: Annotated[
+        str | None,
+        typer.Option(metavar="JSON", help="Changes, as a JSON merge patch; - reads standard input."),
+    ] = None,
+    script: Annotated[
+        Path | None, typer.Option(metavar="FILE.py", help="Also write it as a Python script.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Print a model file as JSON, after any changes. Its comments are kept."""
+    with telling(as_json) as console:
+        from gistools.editing import as_script, patch_model
+        from gistools.reading.modelfile import read_model_file
 
-
-def as_script(path: Path) -> str:
-    """Python that builds and runs the same model."""
-    document = read_model_file(path)
-    kind, layers = document.pop("kind", ""), document.pop("layers", {})
-    document.pop("format", None)
-    lines = [f"        {role!r}: {_code(given)}," for role, given in layers.items()]
-    settings = [f"    {name}={_code(value)}," for name, value in document.items() if value != {}]
-    return "\n".join(
-        [
-            "import os",
-            "",
-            "import gistools",
-            "",
-            f"os.chdir({path.absolute().parent.as_posix()!r})  # the paths below start here",
-            "",
-            "model = gistools.Model(",
-            f"    {kind!r},",
-            "    layers={",
-            *lines,
-            "    },",
-            *settings,
-            ")",
-            "results = model.run(out='results')",
-            "print(results.stations)",
-            "",
-        ]
-    )
-
-
-def _code(value: Any) -> str:
-    def plain(item: Any) -> Any:
-        if isinstance(item, dict):
-            return {key: plain(inner) for key, inner in item.items()}
-        return item.isoformat() if hasattr(item, "isoformat") else item
-
-    return pprint.pformat(plain(value), width=1000, sort_dicts=False)
+        if patch is not None:
+            try:
+                changes = json.loads(sys.stdin.buffer.read() if patch == "-" else patch)
+            except ValueError as error:
+                raise InputError(f"The patch is not JSON: {error}.") from None
+            if not isinstance(changes, dict):
+                raise InputError('The patch must be a JSON object, such as {"grid": {"spacing": 50}}.')
+            patch_model(model, changes)
+        document = read_model_file(model)
+        if script is not None:
+            script.write_text(as_script(model), encoding="utf-8")
+        console.finish(
+            DONE, [], "" if as_json else json.dumps(document, indent=2, default=str), model=document
+        )

@@ -11,6 +11,7 @@ from typing import Any
 from gistools.problems import InputError, Problem, Problems, ThalwegError, grouped
 from gistools.reading.inputs import Inputs, read_inputs
 from gistools.reading.modelfile import parse_settings
+from gistools.reading.validation import find_kind
 from gistools.report.page import write_report
 from gistools.run.case import Case, Progress, Ready
 from gistools.run.job import Job, Product
@@ -56,6 +57,7 @@ class Runner:
         return sorted(grouped(unique.values()), key=lambda problem: SEVERITIES.index(problem.severity))
 
     def check(self) -> list[Problem]:
+        """Read and build the model without solving it, and return every problem."""
         with suppress(InputError), self.reporting():
             self.build()
         if not self.problems.errors:
@@ -63,6 +65,7 @@ class Runner:
         return self.found()
 
     def run(self, out: Path) -> None:
+        """Build and solve the model, and replace the results in `out`."""
         with self.staging(out) as (ready, staging):
             self.write(ready.job, ready.solve(staging), staging, out)
 
@@ -100,16 +103,16 @@ class Runner:
             raise
 
     def _settings(self) -> tuple[Kind, Settings]:
-        """After a mistake in the settings, the sound ones still serve to check the layers."""
+        """Parse the settings. After a mistake in them, the sound ones still serve to check the layers."""
         try:
             return parse_settings(self.document)
         except InputError as error:
             self.problems.extend(error.problems)
-        sound = {
-            key: value
-            for key, value in self.document.items()
-            if key in ("format", "kind", "layers", "time", "river")
-        }
+        kind = find_kind(self.document, Problems())
+        tables = kind.settings.model_fields if kind else {}
+        # These say how the layers are read, or the kind cannot do without them.
+        needed = {"format", "kind", "layers", "time", *(key for key in tables if tables[key].is_required())}
+        sound = {key: value for key, value in self.document.items() if key in needed}
         for key, value in self.document.items():
             with suppress(InputError):
                 parse_settings(sound | {key: value})
@@ -137,6 +140,7 @@ class Runner:
         return self.case.build(changes, self.problems, self.progress, self._keep_mesh)
 
     def write(self, job: Job[Any], product: Product, staging: Path, out: Path) -> None:
+        """Write every result file into `staging`, with paths that will hold once they are moved to `out`."""
         self.progress("Writing", None)
         inputs, found, vectors = job.inputs, self.found(), product.vectors
         if any(problem.geometry is not None for problem in found):
@@ -152,14 +156,14 @@ class Runner:
         write_project(
             staging,
             out,
-            title,
-            inputs.crs,
-            vectors,
-            product.rasters,
-            _input_layers(inputs),
-            product.flat_mesh,
-            period,
-            product.view,
+            title=title,
+            crs=inputs.crs,
+            vectors=vectors,
+            rasters=product.rasters,
+            inputs=_input_layers(inputs),
+            flat_mesh=product.flat_mesh,
+            period=period,
+            view=product.view,
         )
         summary = {
             "format": FORMAT,

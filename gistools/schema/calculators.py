@@ -11,12 +11,19 @@ from gistools.schema.structure_roles import GATE_LAWS
 
 @dataclass(frozen=True)
 class Calculator:
+    """A calculator's options and answers, from which its command, algorithm and help are made."""
+
     name: str
     title: str
     help: str
     inputs: tuple[Field, ...]
     outputs: tuple[Field, ...]
     source: str = ""
+
+    @property
+    def file_options(self) -> tuple[Field, ...]:
+        """The inputs that name a file, which are those of type text."""
+        return tuple(field for field in self.inputs if field.type == "text")
 
 
 def _number(name: str, about: str, unit: str = "m", default: float | None = None) -> Field:

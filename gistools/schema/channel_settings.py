@@ -113,11 +113,15 @@ class Prepare(Table):
 
 
 class HarmonicSettings(Studied):
+    """The settings of a harmonic model."""
+
     grid: Grid = Grid()
     solver: Solver = Solver()
 
 
 class SteadySettings(Studied):
+    """The settings of a steady model."""
+
     grid: Grid = Grid()
     solver: Solver = Solver()
     flows: Flows = Flows()
@@ -132,5 +136,7 @@ class SteadySettings(Studied):
 
 
 class UnsteadySettings(SteadySettings):
+    """The settings of an unsteady model."""
+
     time: Time
     initial: Initial = Initial()

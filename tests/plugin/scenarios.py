@@ -144,6 +144,7 @@ def set_up_the_engine_with_uv():
         / sys.modules["thalweg.engine.uv"].release_file()
     )
     release.parent.mkdir(parents=True)
+    panel().schema = {}
     mirror = {"UV_INSTALLER_GITHUB_BASE_URL": (FOLDER / "mirror").as_uri(), "UV_PYTHON_DOWNLOADS": "never"}
     with mock.patch.dict(os.environ, mirror, PATH="/usr/bin:/bin"):
         press(panel().setup.fetch)
@@ -153,6 +154,8 @@ def set_up_the_engine_with_uv():
         Path(f"{release}.sha256").write_text(hashlib.sha256(release.read_bytes()).hexdigest())
         press(panel().setup.fetch)
     assert panel().schema, status() + panel().setup.details.toPlainText()
+    python = Path(sys.modules["thalweg.engine.client"].Engine().command[0])
+    assert "uv = " in (python.parents[1] / "pyvenv.cfg").read_text()
 
 
 def set_up_the_engine():
@@ -522,7 +525,7 @@ def algorithms_chain_in_a_designed_model():
 
 
 SCENARIOS = [
-    install_the_zip, a_failed_set_up_says_why, set_up_the_engine,
+    install_the_zip, a_failed_set_up_says_why, set_up_the_engine_with_uv, set_up_the_engine,
     run_a_sample_to_styled_layers,
     a_rerun_replaces_the_results_and_keeps_comments, a_problem_zooms_to_its_feature_and_unsaved_edits_count,
     export_a_script, plots_follow_the_time_slider, a_saved_project_remembers_its_model, cancel_a_run,
@@ -530,7 +533,7 @@ SCENARIOS = [
     algorithms_chain_in_a_designed_model, run_a_section_and_a_polluted_river,
     import_a_project_and_run_canals, calibrate_and_run_a_batch_from_the_panel, plot_a_piezometer,
 ]  # fmt: skip
-ON_REQUEST = [run_every_sample, set_up_the_engine_with_uv]  # too slow for every change
+ON_REQUEST = [run_every_sample]  # too slow for every change
 
 
 def main():

@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 from shapely import LineString, Point
 
 import gistools
+from tests.support.marks import marks_its_tests
 
 CRS, EAST, NORTH = "EPSG:32633", 500_000, 5_600_000
 ROOT = Path(__file__).parents[2]
@@ -59,10 +60,10 @@ def conveyance(area, perimeter, n=0.03):
 
 
 def normal_depth(discharge=20, width=10, side=0, slope=0.001):
-    def miss(h):
+    def residual(h):
         return conveyance((width + side * h) * h, width + 2 * h * np.hypot(1, side)) * slope**0.5 - discharge
 
-    return brentq(miss, 1e-3, 50)
+    return brentq(residual, 1e-3, 50)
 
 
 def write_dem(path, ground, bounds=(-100, -200, 2100, 200), cell=2.0):
@@ -96,13 +97,15 @@ def told(model_or_results, severity=None):
     )
 
 
+@marks_its_tests("data")
 def shared(name):
+    """The folder of one set of reference data, in ../shared/data."""
     path = ROOT.parent / "shared" / "data" / name
-    if not path.exists():
-        pytest.skip(f"the reference data {name} are not beside the checkout")
+    needs(path.exists(), f"the reference data {name} are not in {path.parent}")
     return path
 
 
 def needs(present, reason):
+    """Skip the test if something is missing. In CI, where nothing may be skipped unseen, fail it."""
     if not present:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)

@@ -34,7 +34,7 @@ class FieldReader:
         self._no_data = _NO_READING if any(field.type == "time" for field in role.fields) else _NO_DATA
 
     def read(self, z_factor: float) -> dict[str, np.ndarray]:
-        """A column for every field, and then the open columns."""
+        """Read a column for every field, and then the series. Heights are multiplied by `z_factor`."""
         columns = {field.name: self._column(field) for field in self.role.fields}
         self._check_friction(columns)
         self._apply_defaults(columns)
@@ -75,7 +75,15 @@ class FieldReader:
     ) -> tuple[np.ndarray, np.ndarray]:
         if field.type == "time":
             form, may_start = self.source.date_format, self.role.open_columns
-            return read_times(cells, field.name, reader, form, self.clock, may_start, report)
+            return read_times(
+                cells,
+                field.name,
+                reader,
+                date_format=form,
+                clock=self.clock,
+                may_start=may_start,
+                report=report,
+            )
         if field.type == "text":
             words = to_text(cells)
             return words, words != ""

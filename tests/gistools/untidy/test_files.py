@@ -13,8 +13,8 @@ from tests.support.samples import (
     TABLE_CHANGES,
     answers,
     changed,
+    difference,
     document,
-    miss,
     saved_as,
 )
 
@@ -35,6 +35,7 @@ CASES = [
 NAME = "=<script>alert(\"x\")</script> & 'co'"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sample", "change"), CASES)
 def test_it_gives_the_clean_result(tmp_path, sample, change):
     save = (LAYER_CHANGES | TABLE_CHANGES)[change]
@@ -42,9 +43,9 @@ def test_it_gives_the_clean_result(tmp_path, sample, change):
     def each(role, layer, folder):
         return layer if (sample, change) in MIXED and role == "stations" else save(role, layer, folder)
 
-    assert miss(answers(changed(sample, each, tmp_path, change in TABLE_CHANGES)), sample) < REMESHED.get(
-        sample, 1e-5
-    )
+    assert difference(
+        answers(changed(sample, each, tmp_path, change in TABLE_CHANGES)), sample
+    ) < REMESHED.get(sample, 1e-5)
 
 
 @pytest.mark.parametrize("sample", [name for name in QUICK if name not in ("barrage", "dam-piezometers")])
@@ -62,9 +63,10 @@ def test_a_cad_drawing_serves_with_a_filter_and_defaults(tmp_path):
     )
     drawn.set_crs(32633).to_file(tmp_path / "weir.dxf")
     own["layers"]["cutoffs"] = {"source": tmp_path / "weir.dxf", "where": "Layer = 'CUTOFFS'"}
-    assert miss(answers(own), "weir-seepage") < 1e-3
+    assert difference(answers(own), "weir-seepage") < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sample", ["weir-seepage", "pumping-well"])
 def test_a_section_at_3000_m_is_as_accurate(sample):
     own = changed(sample, lambda _, layer, __: layer.set_geometry(layer.translate(0, 3000)), None)
@@ -72,9 +74,10 @@ def test_a_section_at_3000_m_is_as_accurate(sample):
     ends["value"] = ends["value"].astype(float) + 3000 * (ends["type"] == "head")
     own |= {"initial": {"level": own["initial"]["level"] + 3000}} if "initial" in own else {}
     found = answers(own)
-    assert miss(found.assign(head=found["head"] - 3000), sample) < 2e-3
+    assert difference(found.assign(head=found["head"] - 3000), sample) < 2e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sample", QUICK)
 def test_names_stay_text_in_every_result(tmp_path, sample):
     def rename(role, layer, _):
@@ -159,3 +162,10 @@ def test_a_layer_of_too_many_features_is_refused_unless_it_is_filtered(tmp_path,
         Model(**own).run()
     own["layers"]["sections"] = {"source": own["layers"]["sections"], "where": "fid > 0"}
     assert not told(Model(**own), "error")
+
+
+def test_a_table_that_the_kind_does_not_need_cannot_keep_its_layers_from_being_checked():
+    own = document("river-backwater") | {"river": {"flood": "high"}}
+    own["layers"]["observations"] = "lost file.csv"
+    errors = told(Model(**own), "error")
+    assert "[river] belongs to barrage models" in errors and "lost file.csv" in errors

@@ -13,6 +13,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from gistools.calculators.options import parse_option
 from gistools.problems import InputError, Problems
 from gistools.reading.files import resolve
 from gistools.reading.layer import RawLayer
@@ -46,6 +47,27 @@ _DAYS = re.compile(r"(?i)([\d.]+)[ -]?d|days? ?([\d.]+)|^(\d+)$|uncured")
 _FOREIGN = re.compile(r"(?i)\b(M?Pa|bar|psi|psf|[kt]sf|kgf? ?/ ?cm.|t/m.|weeks?|months?|hours?|h)\b")
 
 
+def calculate(given: dict[str, str], problems: Problems) -> dict[str, Any]:
+    """Work out one mix from a laboratory's `table`, or classify a layer of `sites` and write it to `out`."""
+    table, sites, out = (given.pop(name, None) for name in ("table", "sites", "out"))
+    tests = read_tests(table, problems) if table else None
+    if (sites is None) != (out is None):
+        raise InputError("Give both --sites and --out, or neither.")
+    values: dict[str, Any] = {
+        name: text
+        if sites and not re.fullmatch(r"[-+.\d]+", text)
+        else parse_option(Field(name, "number", ""), text)
+        for name, text in given.items()
+    }
+    source: dict[str, Any] = {"source": table} if table else {}
+    if sites and out:
+        return source | {
+            "classes": classify_sites(sites, Path(out), values, tests, problems),
+            "file": Path(out).absolute(),
+        }
+    return source | swelling(**values, table=tests)
+
+
 def _load(file: str, role: Role, problems: Problems) -> tuple[RawLayer, Report]:
     path, _, layer = file.partition("|layername=")
     report = Report(problems, path, role.name)
@@ -68,7 +90,10 @@ def _read(raw: RawLayer, role: Role, report: Report, **options: Any) -> pd.DataF
 
 
 def read_tests(file: str, problems: Problems) -> Any:
-    """With a row for each test; or as Table 5 is printed, with a column for each time of curing."""
+    """Read a laboratory's tests as rows of lime, gypsum and ash in %, curing in days and pressure in kPa.
+
+    The file has a row for each test, or a column for each time of curing.
+    """
     headers = (*_TESTS.fields, *(Field(name, "text", "") for name in ("sample", "samples", "uncured")))
     raw, report = _load(file, replace(_TESTS, fields=headers), problems)
     _check_units(raw, report)
@@ -141,7 +166,10 @@ def _stacked(raw: RawLayer, days: Mapping[int, float], report: Report) -> RawLay
 def classify_sites(
     file: str, out: Path, options: Mapping[str, float | str], tests: Any, problems: Problems
 ) -> dict[str, int]:
-    """An option is a field's name, or a number in place of a field. Returns each class's count."""
+    """Class each site by whether its overburden holds the clay down, and write the layer to `out`.
+
+    An option is a field's name, or a number in place of a field. Returns the count of each class.
+    """
     raw, report = _load(file, _SITES, problems)
     fields = {name: value for name, value in options.items() if isinstance(value, str)}
     mixes = _read(
