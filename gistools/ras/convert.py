@@ -12,12 +12,12 @@ import tomlkit
 from gistools.problems import InputError, Problem, Problems
 from gistools.ras.draft import Draft
 from gistools.ras.geometry import LATERAL, Reach, read_geometry
-from gistools.ras.layout import Layout
-from gistools.ras.leftovers import tell_leftovers
+from gistools.ras.map_layout import Layout
+from gistools.ras.not_imported import tell_leftovers
 from gistools.ras.project import Project, read_project
 from gistools.ras.steady import add_steady, read_flows, without_splits
+from gistools.ras.structures import add_basins, add_connections, add_structures
 from gistools.ras.unsteady import add_unsteady
-from gistools.ras.works import add_basins, add_connections, add_structures
 from gistools.schema.kinds import KINDS
 from gistools.version import FORMAT
 from gistools.writing.templates import LAYERS, MODEL, write_model

@@ -10,7 +10,7 @@ import numpy as np
 
 from gistools.problems import Problems
 from gistools.ras.geometry import Geometry
-from gistools.ras.layout import Layout
+from gistools.ras.map_layout import Layout
 from gistools.ras.project import Project
 from gistools.ras.records import Record
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.quality.mixing import Stream
 from solvers.quality.problem import Chemistry
-from solvers.quality.reacting import DAY, derive, react, with_bed
+from solvers.quality.reaction_step import DAY, derive, react, with_bed
 from solvers.quality.reactions import LOST
 from solvers.shallow_water.problem import Basin, Water
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from solvers.channel.network import Flow, Forcing, Network
 from solvers.channel.unsteady.passed_volumes import Passage
-from solvers.quality import marching
 from solvers.quality.cells import Cells, Conditions
 from solvers.quality.problem import Chemistry
-from solvers.quality.reacting import DAY, derive, with_bed
+from solvers.quality.reaction_step import DAY, derive, with_bed
 from solvers.quality.reactions import LOST, Kinetics
 from solvers.quality.steady import SteadyQuality
+from solvers.quality.transport import Period, Watch, march
 from solvers.timeline import Timeline
 
 ENOUGH_CELLS = 400  # a smaller network has its links cut up, so that it has about as many
@@ -246,7 +246,7 @@ class Traveller:
         spreadings = int(
             np.ceil(step * _nearly_greatest(conductance[faces].sum(axis=1)[wet] / smaller[wet]) / 0.7)
         )
-        period = marching.Period(
+        period = Period(
             start,
             step,
             max(steps, 1),
@@ -254,14 +254,14 @@ class Traveller:
             spreadings,
             river.stirred,
         )
-        watch = marching.Watch(
+        watch = Watch(
             self.lowest,
             self.highest,
             self._watched,
             np.empty((period.steps, len(self._watched), self.lowest.shape[1])),
         )
         weather = chemistry.weather.times, chemistry.weather.values
-        marching.march(
+        march(
             graph,
             currents._replace(conductance=conductance),
             self._kinetics.tables,

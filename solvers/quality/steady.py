@@ -14,7 +14,7 @@ from solvers.compiled import Records, compiled
 from solvers.errors import SolverError
 from solvers.quality.cells import Cells, Conditions, Currents, Graph
 from solvers.quality.processes import process_rates
-from solvers.quality.reacting import (
+from solvers.quality.reaction_step import (
     DAY,
     SHALLOWEST,
     gas_deficits,

@@ -20,7 +20,7 @@ from gistools.report.wording import amount
 from gistools.schema.quantities import QUALITY_CLASSES
 from gistools.writing.outputs import VectorOutput
 from solvers.quality.cells import Cells
-from solvers.quality.reacting import DAY, SHALLOWEST
+from solvers.quality.reaction_step import DAY, SHALLOWEST
 from solvers.quality.river import Quality
 
 Values = Mapping[str, np.ndarray]

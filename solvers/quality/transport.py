@@ -12,7 +12,7 @@ import numpy as np
 
 from solvers.compiled import Records, compiled, inner
 from solvers.quality.cells import Currents, Graph
-from solvers.quality.reacting import gas_deficits, react, warmed_fall
+from solvers.quality.reaction_step import gas_deficits, react, warmed_fall
 from solvers.quality.reactions import Slot, Tables
 
 FLUSHED = 0.98
