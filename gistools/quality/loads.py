@@ -21,7 +21,7 @@ _DEFAULTS = {
 }
 
 
-def defaults_told(empty: list[str]) -> str:
+def describe_defaults(empty: list[str]) -> str:
     """What water is taken to be, for a message."""
     none = [name for name in empty if name not in _DEFAULTS]
     return " and ".join(
@@ -67,7 +67,7 @@ def inflow_concentrations(
         )
     elif enters and (empty := unset(chemistry, given)):
         problems.note(
-            f"Where its fields are empty, its water is taken to be {defaults_told(empty)}.",
+            f"Where its fields are empty, its water is taken to be {describe_defaults(empty)}.",
             **layer.place(row),
         )
     table = complete(chemistry, given, np.full(len(series.times), level))

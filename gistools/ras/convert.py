@@ -10,10 +10,10 @@ import shapely
 import tomlkit
 
 from gistools.problems import InputError, Problem, Problems
-from gistools.ras.draft import Draft
+from gistools.ras.draft import ModelDraft
 from gistools.ras.geometry import LATERAL, Reach, read_geometry
-from gistools.ras.map_layout import Layout
-from gistools.ras.not_imported import tell_leftovers
+from gistools.ras.map_layout import MapLayout
+from gistools.ras.not_imported import report_not_imported
 from gistools.ras.project import Project, read_project
 from gistools.ras.steady import add_steady, read_flows, without_splits
 from gistools.ras.structures import add_basins, add_connections, add_structures
@@ -54,7 +54,7 @@ def import_ras(
     return folder / MODEL, list(problems)
 
 
-def convert(project: Project, problems: Problems) -> Draft:
+def convert(project: Project, problems: Problems) -> ModelDraft:
     geometry = read_geometry(project.geometry, project.metre)
     reaches, junctions, flows = geometry.reaches.values(), geometry.junctions, {}
     spilling = {
@@ -72,8 +72,8 @@ def convert(project: Project, problems: Problems) -> Draft:
                 "splits from."
             )
             problems.warning(message, feature=reach.name, **junction.group.head.place)
-    draft = Draft(
-        project, geometry, Layout(geometry, junctions, project.metre, project.crs, problems), problems
+    draft = ModelDraft(
+        project, geometry, MapLayout(geometry, junctions, project.metre, project.crs, problems), problems
     )
     add_basins(draft)
     for reach in reaches:
@@ -88,11 +88,11 @@ def convert(project: Project, problems: Problems) -> Draft:
         mixed = project.plan.get("Mixed Flow", "Supercritical Flow")
         draft.tables["solver"] = {"regime": "mixed" if mixed else "subcritical", "junctions": "energy"}
     _drop_lone_basins(draft)
-    tell_leftovers(draft)
+    report_not_imported(draft)
     return draft
 
 
-def _add_reach(draft: Draft, reach: Reach) -> None:
+def _add_reach(draft: ModelDraft, reach: Reach) -> None:
     draft.add(
         "reaches", name=reach.name, geometry=shapely.remove_repeated_points(draft.layout.lines[reach], 1e-6)
     )
@@ -132,10 +132,10 @@ def _add_reach(draft: Draft, reach: Reach) -> None:
         draft.rows["blocks"] += [{"section": node.name, **block} for block in node.blocks]
 
 
-def _drop_lone_basins(draft: Draft) -> None:
+def _drop_lone_basins(draft: ModelDraft) -> None:
     joined = {row.get(end) for row in draft.rows["structures"] for end in ("from", "to")}
     for row in [row for row in draft.rows["basins"] if row["name"] not in joined]:
-        draft.leave(row["record"], row["name"], "No structure joins this storage area, so it is left out.")
+        draft.warn(row["record"], row["name"], "No structure joins this storage area, so it is left out.")
         for role, key, name in (
             ("basins", "name", row["name"]),
             ("volumes", "basin", row["name"]),

@@ -10,16 +10,16 @@ import numpy as np
 
 from gistools.problems import Problems
 from gistools.ras.geometry import Geometry
-from gistools.ras.map_layout import Layout
+from gistools.ras.map_layout import MapLayout
 from gistools.ras.project import Project
 from gistools.ras.records import Record
 
 
 @dataclass(eq=False)
-class Draft:
+class ModelDraft:
     project: Project
     geometry: Geometry
-    layout: Layout
+    layout: MapLayout
     problems: Problems
     rows: dict[str, list[dict[str, Any]]] = field(default_factory=lambda: defaultdict(list))
     series: dict[str, Any] = field(default_factory=dict)  # the columns of that table
@@ -44,6 +44,6 @@ class Draft:
         self.series[name] = values
         return name
 
-    def leave(self, record: Record, what: str, message: str, cure: str = "") -> None:
+    def warn(self, record: Record, what: str, message: str, cure: str = "") -> None:
         """Tell of something that is not carried over as it is."""
         self.problems.warning(message, cure, feature=what, **record.place)

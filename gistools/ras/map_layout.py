@@ -25,7 +25,7 @@ APART = 0.05  # m on the map between two sections, at least
 TO_SCALE = (0.5, 2.0)  # the length of the lines over that of the channels
 
 
-class Layout:
+class MapLayout:
     """Gives each section its chainage. `lines` holds each reach's, and `cuts` each section's."""
 
     def __init__(

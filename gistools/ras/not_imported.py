@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from gistools.ras.draft import Draft
+from gistools.ras.draft import ModelDraft
 from gistools.ras.records import Record
 
 # Keywords that begin so hold drawing, bookkeeping or HEC-RAS's own numerics, or were read by another route.
@@ -43,11 +43,11 @@ def _is_off(record: Record) -> bool:
     return record.word() in ("", "0", "False") and not any(line.strip(" ,0") for line in record.data)
 
 
-def tell_leftovers(draft: Draft) -> None:
+def report_not_imported(draft: ModelDraft) -> None:
     plan, geometry = draft.project.plan, draft.geometry
     for group in geometry.others:
         group.all("…")
-        draft.leave(
+        draft.warn(
             group.head, group.head.word(), f"This {group.head.key.removesuffix(' Name').lower()} is left out."
         )
     owners = {
@@ -63,12 +63,12 @@ def tell_leftovers(draft: Draft) -> None:
                     (name for key, name in NAMES.items() if record.key.startswith(key)),
                     f"'{record.key[:40]}'",
                 )
-                draft.leave(record, owners.get(id(record), ""), f"{what} is left out.")
+                draft.warn(record, owners.get(id(record), ""), f"{what} is left out.")
     for key, usual, instead in PLAN_OPTIONS * (not draft.project.unsteady):
         if (found := plan.get(key)) and found.number(0, usual) != usual:
-            draft.leave(found, "", f"The plan's '{key}' is not followed. {instead}")
+            draft.warn(found, "", f"The plan's '{key}' is not followed. {instead}")
     for record in plan.all("Encroach Node", "Breach Loc", "Supercritical Flow"):
         kinds = {"E": "This encroachment is left out.", "B": "This breach is left out."}
-        draft.leave(
+        draft.warn(
             record, record.word(), kinds.get(record.key[0], "The supercritical plan is run as mixed flow.")
         )

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from gistools.network.sections.blocks import with_blocks
-from gistools.ras.draft import Draft
+from gistools.ras.draft import ModelDraft
 from gistools.ras.geometry import Geometry, Junction, Node, Reach
 from gistools.ras.records import RESAVE, Group, Record, grouped
 from gistools.reading.vectors.names import unique
@@ -53,7 +53,7 @@ def without_splits(
     return kept, parted
 
 
-def add_steady(draft: Draft, flows: Flows, junctions: list[Junction]) -> None:
+def add_steady(draft: ModelDraft, flows: Flows, junctions: list[Junction]) -> None:
     file, layout, reaches = draft.project.flow, draft.layout, draft.geometry.reaches.values()
     count, given = file.need("Number of Profiles").count(), file.get("Profile Names")
     names = unique((given and given.word(i)) or f"PF {i + 1}" for i in range(count))
@@ -94,7 +94,7 @@ def add_steady(draft: Draft, flows: Flows, junctions: list[Junction]) -> None:
     if gates := [one for one in file.records if "gate" in one.key.casefold()]:
         for row in (row for row in draft.rows["structures"] if "gate" in row):
             row["opening"] = ""
-            draft.leave(
+            draft.warn(
                 gates[0],
                 row["name"],
                 "Its openings are not read, and the model needs them.",
@@ -102,7 +102,7 @@ def add_steady(draft: Draft, flows: Flows, junctions: list[Junction]) -> None:
             )
 
 
-def _outlet(draft: Draft, reach: Reach, groups: list[Group | None], flows: np.ndarray) -> None:
+def _outlet(draft: ModelDraft, reach: Reach, groups: list[Group | None], flows: np.ndarray) -> None:
     known = [
         group for group in groups if group and group.number("Dn Type", 0) in (KNOWN, CRITICAL, NORMAL, RATED)
     ]
@@ -148,7 +148,7 @@ def _given(group: Group, type: int) -> Record:
     return record
 
 
-def _level(draft: Draft, node: Node, type: int, record: Record, flow: float) -> float:
+def _level(draft: ModelDraft, node: Node, type: int, record: Record, flow: float) -> float:
     """A level at the bed stands for critical depth, as the water then falls freely."""
     bed = node.ground[:, 1].min()
     if type == KNOWN:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from gistools.ras.draft import Draft
+from gistools.ras.draft import ModelDraft
 from gistools.ras.geometry import BRIDGE, CULVERT, INLINE, LATERAL, SECTION, Node, Reach
 from gistools.ras.records import Group, Record
 
@@ -26,11 +26,11 @@ SHAPES = {
 LOW_FLOWS = {0: "energy", 1: "momentum", 2: "yarnell"}
 
 
-def _coefficient(draft: Draft, given: float) -> float:
+def _coefficient(draft: ModelDraft, given: float) -> float:
     return given * draft.metre**0.5 / BROAD if given > 0 else 0.842
 
 
-def add_structures(draft: Draft, reach: Reach, spilling: set[Node]) -> None:
+def add_structures(draft: ModelDraft, reach: Reach, spilling: set[Node]) -> None:
     """`spilling` are the lateral structures that take water."""
     for node in (node for node in reach.nodes if node.type != SECTION):
         title = node.group.text("Node Name")
@@ -42,10 +42,10 @@ def add_structures(draft: Draft, reach: Reach, spilling: set[Node]) -> None:
         elif node.type in (BRIDGE, CULVERT) or node.group.get("Deck Dist…"):
             _crossing(draft, reach, node, name)
         else:
-            draft.leave(node.group.head, name, f"A node of type {node.type} is not known, and is left out.")
+            draft.warn(node.group.head, name, f"A node of type {node.type} is not known, and is left out.")
 
 
-def _crossing(draft: Draft, reach: Reach, node: Node, name: str) -> None:
+def _crossing(draft: ModelDraft, reach: Reach, node: Node, name: str) -> None:
     group, metre, (above, _) = node.group, draft.metre, reach.around(node)
     deck = group.need("Deck Dist…")
     head, line, sides = deck.row(), 1, []
@@ -56,7 +56,7 @@ def _crossing(draft: Draft, reach: Reach, node: Node, name: str) -> None:
         )
         line += 3 * lines
     if head.number(3, 0):
-        draft.leave(
+        draft.warn(
             deck,
             name,
             f"Its skew of {head.number(3):g}° is not applied; its stations are taken as they stand.",
@@ -71,7 +71,7 @@ def _crossing(draft: Draft, reach: Reach, node: Node, name: str) -> None:
     ground = above.ground[:, 1].min()
     sides = [np.c_[side[:, 0], np.nan_to_num(side[:, 1], nan=ground), side[:, 2]] for side in sides]
     if node.type not in (BRIDGE, CULVERT):
-        draft.leave(
+        draft.warn(
             group.head, name, "Its multiple openings are taken as one bridge, with any culverts beside it."
         )
     if node.type == CULVERT or (culverts and not (sides[0][:, 2] > ground).any()):
@@ -97,7 +97,7 @@ def _crossing(draft: Draft, reach: Reach, node: Node, name: str) -> None:
                     width=across,
                 )
         if pier.number(0, 0) or pier.number(5, 0):
-            draft.leave(
+            draft.warn(
                 pier, name, "The skew or the debris of this pier is left out.", "Widen it in the table piers."
             )
     draft.add(
@@ -111,7 +111,7 @@ def _crossing(draft: Draft, reach: Reach, node: Node, name: str) -> None:
     )
 
 
-def _methods(draft: Draft, group: Group, name: str) -> dict[str, Any]:
+def _methods(draft: ModelDraft, group: Group, name: str) -> dict[str, Any]:
     if (given := group.get("BR Coef")) is None:
         return {}
     # Files older than version 3 have no field for WSPRO.
@@ -124,7 +124,7 @@ def _methods(draft: Draft, group: Group, name: str) -> dict[str, Any]:
     if not fields.get({"momentum": "pier_drag", "yarnell": "yarnell"}.get(fields["low_flow"], ""), 1) > 0:
         fields["low_flow"] = "energy"
     if late and given.number(4, 0) and fields["low_flow"] == "highest":
-        draft.leave(given, name, "The WSPRO method is left out, and the highest of the others is taken.")
+        draft.warn(given, name, "The WSPRO method is left out, and the highest of the others is taken.")
     return fields
 
 
@@ -151,13 +151,13 @@ def _road(above: Node, deck: np.ndarray) -> np.ndarray:
     )
 
 
-def _weir(draft: Draft, name: str, crest: np.ndarray, coefficient: float, place: dict[str, Any]) -> None:
+def _weir(draft: ModelDraft, name: str, crest: np.ndarray, coefficient: float, place: dict[str, Any]) -> None:
     draft.add("structures", name=name, type="weir", coefficient=coefficient, **place)
     for offset, top in crest:
         draft.add("decks", structure=name, offset=offset, top=top)
 
 
-def _culverts(draft: Draft, group: Group, name: str, place: dict[str, Any], *keys: str) -> int:
+def _culverts(draft: ModelDraft, group: Group, name: str, place: dict[str, Any], *keys: str) -> int:
     found, metre = group.all(*keys), draft.metre
     for one in found:
         single = one.key == "Culvert"
@@ -168,7 +168,7 @@ def _culverts(draft: Draft, group: Group, name: str, place: dict[str, Any], *key
             label, filled = SHAPES.get(shape, ("", 1.0))
             size = {"height": rise, "width": filled * (one.number(2, 0) * metre or 2 * rise)}
             if label:
-                draft.leave(
+                draft.warn(
                     one, own, f"This {label} is taken as a box of the same rise and about the same area."
                 )
         draft.add(
@@ -187,7 +187,7 @@ def _culverts(draft: Draft, group: Group, name: str, place: dict[str, Any], *key
         )
     for extra in group.all("Culvert Bottom Depth", "Culvert Depth Blocked"):
         if extra.number(0, 0):
-            draft.leave(
+            draft.warn(
                 extra,
                 name,
                 "The sediment or the rough bed in this culvert is left out.",
@@ -197,13 +197,15 @@ def _culverts(draft: Draft, group: Group, name: str, place: dict[str, Any], *key
     return len(found)
 
 
-def _gates(draft: Draft, group: Group, node: Node | None, name: str, place: dict[str, Any], key: str) -> None:
+def _gates(
+    draft: ModelDraft, group: Group, node: Node | None, name: str, place: dict[str, Any], key: str
+) -> None:
     """Their openings come with the flows."""
     for record in group.all(key):
         gate, metre = record.row(), draft.metre
         own = f"{name} {gate.word(0)}"
         if gate.number(8, 0):
-            draft.leave(record, own, "This radial or overflow gate is taken as a slide gate.")
+            draft.warn(record, own, "This radial or overflow gate is taken as a slide gate.")
         draft.add(
             "structures",
             name=own,
@@ -217,7 +219,7 @@ def _gates(draft: Draft, group: Group, node: Node | None, name: str, place: dict
         )
 
 
-def _inline(draft: Draft, reach: Reach, node: Node, name: str) -> None:
+def _inline(draft: ModelDraft, reach: Reach, node: Node, name: str) -> None:
     group, (above, _), metre = node.group, reach.around(node), draft.metre
     head = group.need("IW Dist…").row()
     distance = (head.number(0, 0) + head.number(1, 0) / 2) * metre
@@ -233,13 +235,13 @@ def _inline(draft: Draft, reach: Reach, node: Node, name: str) -> None:
     _gates(draft, group, node, name, place, "IW Gate Name…")
 
 
-def _lateral(draft: Draft, reach: Reach, node: Node, name: str, spills: bool) -> None:
+def _lateral(draft: ModelDraft, reach: Reach, node: Node, name: str, spills: bool) -> None:
     """A piece of the weir at each section along it."""
     group, (above, _), metre = node.group, reach.around(node), draft.metre
     end = group.need("Lateral Weir End")
     goal = end.word(3) or (draft.geometry.reach(end).name if end.word(0) else "outside")
     if end.word(3) and goal not in {row["name"] for row in draft.rows["basins"]}:
-        draft.leave(end, name, f"It spills into '{goal}', which is left out, so that water leaves the model.")
+        draft.warn(end, name, f"It spills into '{goal}', which is left out, so that water leaves the model.")
         goal = "outside"
     crest = group.need("Lateral Weir SE").pairs() * metre
     sections = reach.sections[reach.sections.index(above) :]
@@ -275,7 +277,7 @@ def _lateral(draft: Draft, reach: Reach, node: Node, name: str, spills: bool) ->
         )
 
 
-def add_basins(draft: Draft) -> None:
+def add_basins(draft: ModelDraft) -> None:
     metre, layout = draft.metre, draft.layout
     acre = 1000.0 if metre == 1 else ACRE * metre**2
     for group in draft.geometry.areas:
@@ -286,14 +288,14 @@ def add_basins(draft: Draft) -> None:
         )
         if group.number("Storage Area Is2D", 0):
             group.all("…")
-            draft.leave(group.head, name, "A 2D area is left out.", "Build it as a flood model.")
+            draft.warn(group.head, name, "A 2D area is left out.", "Build it as a flood model.")
             continue
         floor, area = group.number("Storage Area Min Elev") * metre, group.number("Storage Area Area") * acre
         curve = np.array([(floor, 0), (floor + 10, 10 * area)])
         if group.number("Storage Area Type", 1) and table:
             curve = table.pairs() * (metre, acre * metre)
         if len(curve) < 2 or not np.isfinite(curve).all():
-            draft.leave(group.head, name, "This storage area has no volumes, and is left out.")
+            draft.warn(group.head, name, "This storage area has no volumes, and is left out.")
             continue
         corners = outline.numbers(2 * outline.count(), width=16, per_line=2) if outline else np.empty(0)
         shape = (
@@ -315,14 +317,14 @@ def add_basins(draft: Draft) -> None:
             draft.add("volumes", basin=name, level=level, volume=volume)
 
 
-def add_connections(draft: Draft) -> None:
+def add_connections(draft: ModelDraft) -> None:
     basins = {row["name"]: row["geometry"] for row in draft.rows["basins"]}
     for group in draft.geometry.connections:
         name, ends = group.head.word(0), [group.text(f"Connection {way} SA") for way in ("Up", "Dn")]
         crest: Record | None = group.get("Conn Weir SE")
         if crest is None or not set(ends) <= set(basins):
             group.all("…")
-            draft.leave(
+            draft.warn(
                 group.head, name, "This connection is not a weir between two storage areas, and is left out."
             )
             continue

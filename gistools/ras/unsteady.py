@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 import numpy as np
 from shapely.ops import substring
 
-from gistools.ras.draft import Draft
+from gistools.ras.draft import ModelDraft
 from gistools.ras.geometry import Node, Reach
 from gistools.ras.records import RESAVE, Group, Record, grouped
 
@@ -46,7 +46,7 @@ def _interval(record: Record) -> float:
 
 
 class _Reader:
-    def __init__(self, draft: Draft) -> None:
+    def __init__(self, draft: ModelDraft) -> None:
         self.draft, window = draft, draft.project.plan.need("Simulation Date")
         self.start = _moment(window, 0)
         self.duration = (_moment(window, 2) - self.start).total_seconds()
@@ -59,7 +59,7 @@ class _Reader:
         name = self.draft.column(name, np.empty(0))
         if group.text(f"{prefix}Use DSS").casefold() == "true" or not record.count():
             group.all(f"{prefix}DSS…")
-            self.draft.leave(
+            self.draft.warn(
                 record,
                 name,
                 "Its values are in a DSS file, which is not read, and the model needs them.",
@@ -97,7 +97,7 @@ class _Reader:
             return
         if not head.word(0):
             group.all("…")
-            draft.leave(
+            draft.warn(
                 head, head.word(5) or head.word(4), "This boundary is not on a reach, and is left out."
             )
             return
@@ -111,7 +111,7 @@ class _Reader:
             self._end(group, hydrograph, reach, node is reach.sections[0])
         else:
             group.all("…")
-            draft.leave(head, node.name, "A boundary inside a reach is left out.")
+            draft.warn(head, node.name, "A boundary inside a reach is left out.")
 
     def _end(self, group: Group, hydrograph: Record | None, reach: Reach, is_top: bool) -> None:
         draft, name = self.draft, f"{reach.name} {'inflow' if is_top else 'outlet'}"
@@ -155,7 +155,7 @@ class _Reader:
                     row["opening"] = self.curve(gate, record, row["name"], self.draft.metre, "Gate ")
                 else:
                     row["opening"] = ""
-                    self.draft.leave(
+                    self.draft.warn(
                         gate.head,
                         row["name"],
                         "Its rules are not read, and the model needs its opening.",
@@ -163,7 +163,7 @@ class _Reader:
                     )
 
 
-def add_unsteady(draft: Draft) -> None:
+def add_unsteady(draft: ModelDraft) -> None:
     file, reader = draft.project.flow, _Reader(draft)
     for group in grouped(file, "Boundary Location"):
         reader.boundary(group)
@@ -173,7 +173,7 @@ def add_unsteady(draft: Draft) -> None:
             if f"{reach.name} {end}" not in served and not any(
                 reach in getattr(one, way) for one in draft.geometry.junctions
             ):
-                draft.leave(
+                draft.warn(
                     reach.group.head,
                     reach.name,
                     f"No boundary was found for its {end}, so that end is closed.",
@@ -183,7 +183,7 @@ def add_unsteady(draft: Draft) -> None:
         for row in (row for row in draft.rows["basins"] if row["name"] == record.word()):
             row["initial_level"] = record.number(1) * draft.metre
     if (restart := file.get("Use Restart")) and restart.number(0, 0):
-        draft.leave(restart, "", "The restart file is not read: the run starts from steady flow.")
+        draft.warn(restart, "", "The restart file is not read: the run starts from steady flow.")
     times = np.unique(
         np.concatenate([[0, reader.duration], *(rows[:, 0] for rows in reader.curves.values())])
     )

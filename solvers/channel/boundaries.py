@@ -6,13 +6,13 @@ import numpy as np
 
 from solvers.channel.network import Condition
 from solvers.channel.sections.tables import conveyance, critical_discharge, look_up
-from solvers.channel.state import Layout
+from solvers.channel.state import NetworkState
 from solvers.compiled import Record, inlined, kernel
 from solvers.structures.weirs import rated
 
 
 @kernel
-def row_before(net: Layout, time: float) -> int:
+def row_before(net: NetworkState, time: float) -> int:
     """The last row of the forcing at or before a time."""
     low, high = 0, len(net.times)
     while high - low > 1:
@@ -25,7 +25,7 @@ def row_before(net: Layout, time: float) -> int:
 
 
 @inlined
-def value_at(net: Layout, row: int, time: float, column: int) -> float:
+def value_at(net: NetworkState, row: int, time: float, column: int) -> float:
     value = net.values[row, column]
     if row + 1 < len(net.times):
         share = (time - net.times[row]) / (net.times[row + 1] - net.times[row])
@@ -34,7 +34,7 @@ def value_at(net: Layout, row: int, time: float, column: int) -> float:
 
 
 @kernel
-def set_boundaries(net: Layout, time: float) -> None:
+def set_boundaries(net: NetworkState, time: float) -> None:
     row = row_before(net, time)
     for boundary in net.boundaries:
         boundary.value = value_at(net, row, time, boundary.column)
@@ -44,7 +44,7 @@ def set_boundaries(net: Layout, time: float) -> None:
 
 
 @kernel
-def set_feeds(net: Layout, time: float) -> None:
+def set_feeds(net: NetworkState, time: float) -> None:
     """Gather what the sources and discharge boundaries offer and ask at each node."""
     row = row_before(net, time)
     for feed in net.feeds:
@@ -66,7 +66,7 @@ def set_feeds(net: Layout, time: float) -> None:
 
 
 @inlined
-def delivered(net: Layout, feed: Record) -> float:
+def delivered(net: NetworkState, feed: Record) -> float:
     """A feed's discharge. Offtakes at one node share a shortfall in proportion."""
     if feed.value >= 0:
         return feed.value
@@ -74,7 +74,7 @@ def delivered(net: Layout, feed: Record) -> float:
 
 
 @kernel
-def outflow(net: Layout, boundary: Record, level: float) -> float:
+def outflow(net: NetworkState, boundary: Record, level: float) -> float:
     """The discharge that an outlet lets out at a level."""
     point = net.points[boundary.point]
     if level <= point.bed:
@@ -90,7 +90,7 @@ def outflow(net: Layout, boundary: Record, level: float) -> float:
 
 
 @kernel
-def outflow_and_rate(net: Layout, boundary: Record, level: float) -> tuple[float, float]:
+def outflow_and_rate(net: NetworkState, boundary: Record, level: float) -> tuple[float, float]:
     """The outflow, and a rate with the level that stops it before the channel is dry."""
     depth = max(level - net.points[boundary.point].bed, 1e-6)
     discharge = outflow(net, boundary, level)
@@ -99,7 +99,7 @@ def outflow_and_rate(net: Layout, boundary: Record, level: float) -> tuple[float
 
 
 @kernel
-def outlet_level(net: Layout, boundary: Record, discharge: float) -> float:
+def outlet_level(net: NetworkState, boundary: Record, discharge: float) -> float:
     """The level at which an outlet lets out a discharge."""
     bed = net.points[boundary.point].bed
     if discharge <= 0:

@@ -22,7 +22,7 @@ from solvers.channel.boundaries import outflow_and_rate, set_boundaries
 from solvers.channel.network import Condition, Flow, Forcing, Network
 from solvers.channel.output import wet_sections
 from solvers.channel.sections.section import Floats
-from solvers.channel.state import Layout, lay_out
+from solvers.channel.state import NetworkState, lay_out
 from solvers.channel.steady.solve import frozen, steady_flow
 from solvers.channel.structures.control import operate
 from solvers.channel.structures.records import Works, lay_works
@@ -50,7 +50,7 @@ class Tide:
 
 
 @compiled
-def _site_gains(net: Layout, works: Works, levels: Floats, swings: Floats) -> Floats:
+def _site_gains(net: NetworkState, works: Works, levels: Floats, swings: Floats) -> Floats:
     """The discharge in phase with a swing of the difference in level, over that swing."""
     gains = np.zeros(len(works.sites))
     for i, site in enumerate(works.sites):
@@ -122,12 +122,14 @@ class _Equations:
 
 def solve_harmonic(network: Network, forcing: Forcing, alive: Callable[[], None] = lambda: None) -> Tide:
     """`forcing` is constant, apart from its tides. No site may lead outside."""
-    calm = replace(forcing, boundaries=tuple(replace(one, tides=one.tides[:0]) for one in forcing.boundaries))
-    mean = steady_flow(network, frozen(calm), network.refine, alive)
+    tideless = replace(
+        forcing, boundaries=tuple(replace(one, tides=one.tides[:0]) for one in forcing.boundaries)
+    )
+    mean = steady_flow(network, frozen(tideless), network.refine, alive)
     if (dry := np.flatnonzero((mean.area == 0) & (network.reach >= 0))).size:
         cure = "Check the mean level (the tide's value), end the reach lower down, or use the kind unsteady."
         raise SolverError("The harmonic method needs water everywhere at mean level.", cure, int(dry[0]))
-    equations = _Equations(network, calm, mean)
+    equations = _Equations(network, tideless, mean)
     periods = np.unique(np.concatenate([one.tides[:, 1] for one in forcing.boundaries]))
     given = np.zeros((len(periods), equations.size), complex)
     for one in forcing.boundaries:
@@ -150,8 +152,8 @@ def solve_harmonic(network: Network, forcing: Forcing, alive: Callable[[], None]
         apart = np.maximum(
             np.linalg.norm(np.diff(level[:, network.site_nodes], axis=2)[..., 0], axis=0), 1e-6
         )
-        miss = np.abs(found - flows).max(axis=0)
-        if miss.max() <= TOLERANCE * found.max() + 1e-12 and np.abs(apart - swings).max(initial=0) < 1e-6:
+        residual = np.abs(found - flows).max(axis=0)
+        if residual.max() <= TOLERANCE * found.max() + 1e-12 and np.abs(apart - swings).max(initial=0) < 1e-6:
             nodes = network.node[[one.point for one in forcing.boundaries]]
             sets = np.array(
                 [one.condition not in (Condition.DISCHARGE, Condition.JET) for one in forcing.boundaries]
@@ -160,5 +162,5 @@ def solve_harmonic(network: Network, forcing: Forcing, alive: Callable[[], None]
             error = np.abs(needed[:, ~equations.held]).sum() / max(np.abs(inflow).sum(), 1e-300)
             return Tide(mean, periods, level[:, network.node], discharge, inflow, count, float(error))
         flows, swings = (flows + found) / 2, (swings + apart) / 2
-    point = int(network.link_start[miss.argmax()])
+    point = int(network.link_start[residual.argmax()])
     raise SolverError("The tide's friction does not settle.", "Use the kind unsteady.", point)

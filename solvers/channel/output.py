@@ -8,7 +8,7 @@ from solvers.channel.boundaries import delivered, outflow, set_boundaries, set_f
 from solvers.channel.network import Flow, Network, StructureFlows
 from solvers.channel.sections.section import Floats
 from solvers.channel.sections.tables import fill, froude_squared, velocity_head
-from solvers.channel.state import HELD, Layout, lay_points
+from solvers.channel.state import HELD, NetworkState, lay_points
 from solvers.channel.structures.records import Works
 from solvers.channel.structures.sites import NUDGE, TRICKLE, site_flow
 from solvers.compiled import Records, compiled, kernel
@@ -17,7 +17,7 @@ FILM = 1e-4  # m: thinner water is reported as dry ground
 
 
 @kernel
-def share_discharge(net: Layout, works: Works, time: float) -> None:
+def share_discharge(net: NetworkState, works: Works, time: float) -> None:
     """Carry each link's discharge from its middle to its ends, by the water that each half stores.
 
     Discharges then add up at junctions, vanish at closed ends and equal what the boundaries impose.
@@ -57,7 +57,7 @@ def share_discharge(net: Layout, works: Works, time: float) -> None:
 
 
 @compiled
-def _columns(net: Layout, works: Works, level: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+def _columns(net: NetworkState, works: Works, level: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     table, ends = np.zeros((7, len(level))), np.empty((len(net.links), 2))
     discharge, boundaries = table[6], np.zeros(len(net.boundaries))
     for i, span in enumerate(net.spans):
@@ -99,7 +99,7 @@ def _columns(net: Layout, works: Works, level: Floats) -> tuple[Floats, Floats, 
 
 
 @compiled
-def _structures(net: Layout, works: Works) -> Floats:
+def _structures(net: NetworkState, works: Works) -> Floats:
     """The rows of `StructureFlows`, at the nodes' levels."""
     table, rows, points = np.full((8, len(works.structures)), np.nan), net.rows, net.points
     for i, site in enumerate(works.sites):
@@ -125,7 +125,7 @@ def _structures(net: Layout, works: Works) -> Floats:
 
 
 def read_flow(
-    net: Layout, works: Works, owners: np.ndarray, source_count: int, level: Floats, time: float
+    net: NetworkState, works: Works, owners: np.ndarray, source_count: int, level: Floats, time: float
 ) -> Flow:
     """The flow at the given point levels. `owners` is from `feed_owners`."""
     table, ends, feeds, boundaries = _columns(net, works, level)

@@ -43,7 +43,7 @@ LINK = record(
     "start_speed end_speed start_level end_level excess",  # of the staggered scheme
     "start before after",  # the point at its start, and the link that carries on from each end, or −1
     # turn: −1 if that link is drawn the other way. lossy: its span has overbank lengths or transition losses.
-    "turn_before turn_after way calm lossy",
+    "turn_before turn_after direction subcritical lossy",
 )
 # Over a step, flux = base + from_start · δη(start) − from_end · δη(end). This is all that the water balance
 # knows of a link or a site. The sites' fluxes follow the links'.
@@ -61,7 +61,7 @@ FEED = record("share value given_in given_out wanted", "node point link side col
 BASIN_LENGTH = 10.0  # m: stands for the shortest link at a node that has none
 
 
-class Layout(NamedTuple):
+class NetworkState(NamedTuple):
     rows: Records
     points: Records
     nodes: Records
@@ -76,7 +76,7 @@ class Layout(NamedTuple):
     values: Floats
 
 
-def lay_out(network: Network, forcing: Forcing) -> Layout:
+def lay_out(network: Network, forcing: Forcing) -> NetworkState:
     """Fresh records, so that no two runs share any state."""
     points, links = lay_points(network), _links(network)
     nodes = np.zeros(network.node.max() + 2, NODE)  # the last is the outside, far below all else
@@ -110,7 +110,9 @@ def lay_out(network: Network, forcing: Forcing) -> Layout:
         spans["left"], spans["right"] = ways[:, [0, 2]].T / ways[:, 1] - 1
         spans["contraction"], spans["expansion"] = ways[:, 3:].T
         links["lossy"] = np.ptp(ways[:, :3], axis=1) + ways[:, 3:].sum(axis=1) > 0
-    return Layout(rows, points, nodes, ports, links, fluxes, spans, boundaries, feeds, ratings, times, values)
+    return NetworkState(
+        rows, points, nodes, ports, links, fluxes, spans, boundaries, feeds, ratings, times, values
+    )
 
 
 def lay_points(network: Network) -> Records:

@@ -8,8 +8,8 @@ import numpy as np
 
 from solvers.compiled import GRAVITY
 
-CALMEST = 0.2  # m/day: the formulas give still water no oxygen at all
-FASTEST = 500.0  # 1/day: they run away in a film
+LEAST_TRANSFER = 0.2  # m/day: the formulas give still water no oxygen at all
+MOST_REAERATION = 500.0  # 1/day: they run away in a film
 MOST_DISPERSION = 1500.0  # m²/s: about the most that has been measured in a river
 
 
@@ -56,7 +56,8 @@ def reaeration(formula: str, stream: Stream, wind: float = 0.0) -> np.ndarray:
     else:
         rate = by_name[formula]()
     return np.minimum(
-        np.maximum(rate, CALMEST / h) + (0.728 * wind**0.5 - 0.317 * wind + 0.0372 * wind**2) / h, FASTEST
+        np.maximum(rate, LEAST_TRANSFER / h) + (0.728 * wind**0.5 - 0.317 * wind + 0.0372 * wind**2) / h,
+        MOST_REAERATION,
     )
 
 

@@ -29,7 +29,7 @@ PHOTOSYNTHETIC = 0.47  # share of the sunlight
 EXPONENTIAL, HALF_SATURATION = 0, 1
 
 
-class Setting(NamedTuple):
+class Environment(NamedTuple):
     """What many processes depend on."""
 
     depth: float
@@ -52,7 +52,7 @@ def _warmed(rate: float, theta: float, warmer: float) -> float:
 
 
 @inner
-def _while(amount: float) -> float:
+def _fade_out(amount: float) -> float:
     return -np.expm1(-amount / LAST) if amount < 40 * LAST else 1.0
 
 
@@ -70,7 +70,7 @@ def _aerobic(tables: Tables, zone: Record, oxygen: float) -> float:
     return (
         _monod(oxygen, zone.oxygen_constant)
         if tables.options[0].inhibition == HALF_SATURATION
-        else _while(oxygen)
+        else _fade_out(oxygen)
     )
 
 
@@ -91,13 +91,15 @@ def _oxidations(
         aerobic
         * _warmed(zone.nitrification, zone.nitrification_theta, warmer)
         * ammonium
-        * _while(alkalinity),
+        * _fade_out(alkalinity),
         (1 - aerobic) * _warmed(zone.denitrification, zone.denitrification_theta, warmer) * nitrate * fuel,
     )
 
 
 @inner
-def _decomposition(tables: Tables, zone: Record, state: np.ndarray, now: Setting, rates: np.ndarray) -> None:
+def _decomposition(
+    tables: Tables, zone: Record, state: np.ndarray, now: Environment, rates: np.ndarray
+) -> None:
     warmer, slow = now.warmer, _get(tables, state, Slot.SLOW_CBOD.value, 0.0)
     water = (
         _get(tables, state, Slot.CBOD.value, 0.0),
@@ -143,7 +145,7 @@ def _decomposition(tables: Tables, zone: Record, state: np.ndarray, now: Setting
 
 
 @inner
-def _bed(tables: Tables, zone: Record, state: np.ndarray, now: Setting, rates: np.ndarray) -> None:
+def _bed(tables: Tables, zone: Record, state: np.ndarray, now: Environment, rates: np.ndarray) -> None:
     """Settling, and what the sediment takes and gives."""
     share, warmer = zone.sediment_cover / now.depth, now.warmer
     for process, slot, velocity in (
@@ -167,7 +169,7 @@ def _bed(tables: Tables, zone: Record, state: np.ndarray, now: Setting, rates: n
     rates[Process.BED_DEMAND.value] = (
         share
         * _warmed(zone.sediment_oxygen_demand, zone.sediment_oxygen_demand_theta, warmer)
-        * _while(oxygen)
+        * _fade_out(oxygen)
     )
     rates[Process.CBOD_UP.value] = share * zone.sediment_cbod_flux
     rates[Process.AMMONIUM_UP.value] = share * zone.sediment_ammonium_flux
@@ -194,7 +196,7 @@ def _bed(tables: Tables, zone: Record, state: np.ndarray, now: Setting, rates: n
         now.depth,
     )
     held = 1 - _monod(oxygen, zone.sediment_phosphorus_oxygen)
-    rates[Process.BED_DEMAND.value] += share * bed.demand * _while(oxygen)
+    rates[Process.BED_DEMAND.value] += share * bed.demand * _fade_out(oxygen)
     rates[Process.BED_CARBON.value] = share * bed.carbon_demand
     for down, up, taken, given in (
         (Process.CBOD_DOWN.value, Process.CBOD_UP.value, cbod, bed.methane),
@@ -218,14 +220,14 @@ def _preference(tables: Tables, ammonium: float, nitrate: float, half: float) ->
 
 
 @inner
-def _in_light(tables: Tables, zone: Record, state: np.ndarray, now: Setting, rates: np.ndarray) -> None:
+def _in_light(tables: Tables, zone: Record, state: np.ndarray, now: Environment, rates: np.ndarray) -> None:
     """Phytoplankton, bottom algae, and the death of pathogens."""
     plankton, warmer = _get(tables, state, Slot.PHYTOPLANKTON.value, 0.0), now.warmer
-    murk = zone.light_extinction + 0.0088 * plankton + 0.054 * np.cbrt(plankton) ** 2 + 1e-9
-    murk += 0.052 * _get(tables, state, Slot.INORGANIC_SOLIDS.value, 0.0) + 0.174 * _get(
+    extinction = zone.light_extinction + 0.0088 * plankton + 0.054 * np.cbrt(plankton) ** 2 + 1e-9
+    extinction += 0.052 * _get(tables, state, Slot.INORGANIC_SOLIDS.value, 0.0) + 0.174 * _get(
         tables, state, Slot.DETRITUS.value, 0.0
     )
-    optical, light = murk * now.depth, PHOTOSYNTHETIC * now.sun
+    optical, light = extinction * now.depth, PHOTOSYNTHETIC * now.sun
     reaching = np.exp(-optical)
     sunburn = zone.pathogen_light * now.sun / (24 * heat.LANGLEY_PER_DAY) * (1 - reaching) / optical
     rates[Process.PATHOGEN_LOSS.value] += sunburn * _get(tables, state, Slot.PATHOGENS.value, 0.0)
@@ -274,7 +276,7 @@ def _bottom_algae(
     tables: Tables,
     zone: Record,
     state: np.ndarray,
-    now: Setting,
+    now: Environment,
     rates: np.ndarray,
     food: tuple[float, float, float],
     light: float,
@@ -329,12 +331,12 @@ def _bottom_algae(
 
 @inner
 def _heat(
-    tables: Tables, zone: Record, state: np.ndarray, now: Setting, weather: np.ndarray, rates: np.ndarray
+    tables: Tables, zone: Record, state: np.ndarray, now: Environment, weather: np.ndarray, rates: np.ndarray
 ) -> None:
     temperature = now.warmer + 20
     warming = heat.surface_heat(temperature, now.sun, weather) * heat.WARMING / now.depth
     rates[Process.HEATING.value] = max(warming, 0.0)
-    rates[Process.COOLING.value] = max(-warming, 0.0) * _while(temperature)
+    rates[Process.COOLING.value] = max(-warming, 0.0) * _fade_out(temperature)
     velocity = 2 * heat.BED_CONDUCTIVITY / zone.bed_thickness * heat.WARMING + zone.hyporheic_exchange
     rates[Process.BED_WARMING.value] = velocity * temperature / now.depth
     rates[Process.BED_COOLING.value] = (
@@ -343,7 +345,7 @@ def _heat(
 
 
 @inner
-def _pores(tables: Tables, zone: Record, state: np.ndarray, now: Setting, rates: np.ndarray) -> None:
+def _pores(tables: Tables, zone: Record, state: np.ndarray, now: Environment, rates: np.ndarray) -> None:
     """The hyporheic zone is one mixed store under each cell."""
     share = zone.bed_porosity * zone.bed_thickness / now.depth
     oxygen = (
@@ -410,7 +412,7 @@ def process_rates(
         rates[Process.AMMONIA_OUT.value] = escape / place.depth * (1 - ions) * ammonium
         carbon, ammonium = (free + single) * carbon, ions * ammonium
 
-    now = Setting(
+    now = Environment(
         place.depth,
         temperature - 20,
         weather[heat.SUN] * (1 - zone.shade),

@@ -85,19 +85,19 @@ def react_cell(
             for process in range(NAMED + len(tables.linear)):
                 later[process] = 0.5 * (later[process] + rates[process])
             _step(tables, state, later, step, space[5], space[6], better, size)
-            miss = 1e-3
+            step_error = 1e-3
             for slot in range(size):
-                miss = max(
-                    miss,
+                step_error = max(
+                    step_error,
                     abs(better[slot] - trial[slot])
                     / (TOLERANCE * max(state[slot], better[slot]) + NEGLIGIBLE),
                 )
-            if miss <= 1 or step <= shortest:
+            if step_error <= 1 or step <= shortest:
                 break
-            step = max(step * 0.8 / np.sqrt(miss), shortest)
+            step = max(step * 0.8 / np.sqrt(step_error), shortest)
         for slot in range(size + len(LOST)):
             state[slot] = better[slot]
-        left, step = left - step, max(step * min(0.9 / np.sqrt(miss), 3.0), shortest)
+        left, step = left - step, max(step * min(0.9 / np.sqrt(step_error), 3.0), shortest)
     for slot in range(size):
         values[slot] = state[slot] * (1.0 if slot < tables.carried else place.depth)
     return state[size], state[size + 1]

@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from solvers.channel.network import Flow, Forcing, Network
-from solvers.channel.unsteady.passed_volumes import Passage
+from solvers.channel.unsteady.passed_volumes import PassedVolumes
 from solvers.quality.cells import Cells, Conditions
 from solvers.quality.problem import Chemistry
 from solvers.quality.reaction_step import DAY, derive, with_bed
 from solvers.quality.reactions import LOST, Kinetics
 from solvers.quality.steady import SteadyQuality
-from solvers.quality.transport import Period, Watch, march
+from solvers.quality.transport import Extremes, Period, march
 from solvers.timeline import Timeline
 
 ENOUGH_CELLS = 400  # a smaller network has its links cut up, so that it has about as many
@@ -243,7 +243,7 @@ class Traveller:
                 - np.abs(currents.flow) * np.where(np.maximum(graph.left, graph.right) < graph.cells, 0.5, 1),
                 0,
             )
-        spreadings = int(
+        dispersion_steps = int(
             np.ceil(step * _nearly_greatest(conductance[faces].sum(axis=1)[wet] / smaller[wet]) / 0.7)
         )
         period = Period(
@@ -251,10 +251,10 @@ class Traveller:
             step,
             max(steps, 1),
             0 if self._kinetics.inert else int(max(min(longest / step, 1e6), 1)),
-            spreadings,
+            dispersion_steps,
             river.stirred,
         )
-        watch = Watch(
+        extremes = Extremes(
             self.lowest,
             self.highest,
             self._watched,
@@ -272,14 +272,14 @@ class Traveller:
             weather,
             self.states,
             self._account,
-            watch,
+            extremes,
         )
         self.conditions = conditions
         self.volume = volume
         times = start + step * np.arange(1, period.steps + 1)
         kept = np.diff(np.r_[start, times] // least_gap) > 0 if least_gap else slice(0)
         self.times.append(times[kept])
-        self.history.append(watch.history[kept])
+        self.history.append(extremes.history[kept])
         return min(suits, longest)
 
 
@@ -317,27 +317,27 @@ class OnUnsteadyFlow:
         watched = cells.sampler(*self._places, conditions.currents.flow)[0][:, 0]
         self.traveller = Traveller(river, cells, self._loads, states, conditions, watched)
 
-    def follow(self, passage: Passage) -> None:
-        river, cells, span = self._river, self.cells, passage.end - passage.start
-        fed = np.r_[passage.fed, 0.0][cells.entry_owner]
+    def follow(self, moved: PassedVolumes) -> None:
+        river, cells, span = self._river, self.cells, moved.end - moved.start
+        fed = np.r_[moved.fed, 0.0][cells.entry_owner]
         for owner in np.unique(cells.entry_owner[cells.entry_link >= 0]):
             entries = np.flatnonzero((cells.entry_owner == owner) & (cells.entry_link >= 0))
-            fed[entries] = (passage.fed_along(owner) / cells.parts)[cells.entry_link[entries]]
-        middle = (passage.start + passage.end) / 2
+            fed[entries] = (moved.fed_along(owner) / cells.parts)[cells.entry_link[entries]]
+        middle = (moved.start + moved.end) / 2
         conditions = cells.conditions(
             river.chemistry,
             river.dispersion,
             middle,
-            passage.level,
-            passage.passed / span,
+            moved.level,
+            moved.passed / span,
             fed / span,
-            passage.through / span,
+            moved.through / span,
         )
         self.period = self.traveller.advance(
             conditions,
-            cells.spread(passage.volumes),
-            passage.start,
-            passage.end,
+            cells.spread(moved.volumes),
+            moved.start,
+            moved.end,
             self._duration / MOST_HISTORY,
         )
 

@@ -30,7 +30,7 @@ CONVERGED = 1e-12  # of each constituent's throughput
 
 
 @compiled
-def _follow(
+def _march_downstream(
     graph: Graph,
     currents: Currents,
     tables: Tables,
@@ -72,7 +72,7 @@ def _follow(
 
 
 @compiled
-def _locally(
+def _reaction_terms(
     tables: Tables,
     places: Records,
     volume: np.ndarray,
@@ -173,7 +173,7 @@ class SteadyQuality:
     ) -> tuple[np.ndarray, np.ndarray, sparse.csc_array | None]:
         """The mass that each cell gains in a second; what reactions make; and the gain's derivatives."""
         conditions, size, carried = self._conditions, states.shape[1], self._carried
-        made, derivatives = _locally(
+        made, derivatives = _reaction_terms(
             self._kinetics.tables,
             conditions.places,
             conditions.volume,
@@ -224,7 +224,7 @@ class SteadyQuality:
         usual = load.sum(axis=0)[self._carried] / self._added.sum() if self._added.any() else still
         states = with_bed(self._kinetics, np.tile(usual, (cells.size, 1)), cells.zones)
         states[:, self._carried] = still
-        _follow(
+        _march_downstream(
             cells.graph,
             conditions.currents,
             self._kinetics.tables,
@@ -249,14 +249,14 @@ class SteadyQuality:
                     np.repeat(damping * self._scale, states.shape[1]), format="csc"
                 )
             factors = splu(matrix, "COLAMD" if self._cells.size > self._cells.graph.cells + 40 else "NATURAL")
-            miss = np.abs(gain * weights).sum()
+            residual = np.abs(gain * weights).sum()
             for reuse in range(12):  # while they serve, the same factors are much cheaper than new ones
                 trial = np.maximum(states - factors.solve(gain.ravel()).reshape(states.shape), 0.02 * states)
                 left = self._balance(trial, load)[0]
                 now = np.abs(left * weights).sum()
-                if not now < (0.3 if reuse else 3) * miss + 1e-300:
+                if not now < (0.3 if reuse else 3) * residual + 1e-300:
                     break
-                states, gain, miss = trial, left, now
+                states, gain, residual = trial, left, now
                 if np.abs(gain * weights).max() < CONVERGED / 10:
                     return states
             if np.abs(gain * weights).max() < CONVERGED:

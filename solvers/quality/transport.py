@@ -23,12 +23,12 @@ class Period(NamedTuple):
     start: float
     step: float
     steps: int
-    together: int  # steps that share one of the reactions; 0 if nothing reacts
-    spreadings: int  # in each step
+    reaction_stride: int  # steps that share one of the reactions; 0 if nothing reacts
+    dispersion_steps: int  # in each step
     stirred: bool  # first order, as in a row of stirred tanks
 
 
-class Watch(NamedTuple):
+class Extremes(NamedTuple):
     """What is noted at every step."""
 
     lowest: np.ndarray
@@ -188,7 +188,7 @@ def _interpolate(times: np.ndarray, table: np.ndarray, time: float, found: np.nd
 
 
 @inner
-def _aim_falls(
+def _prepare_falls(
     graph: Graph,
     currents: Currents,
     tables: Tables,
@@ -249,7 +249,7 @@ def march(
     weather: tuple[np.ndarray, np.ndarray],
     states: np.ndarray,
     account: np.ndarray,
-    watch: Watch,
+    extremes: Extremes,
 ) -> None:
     """`loads` and `weather` are times and their rows. A row of loads runs owner by owner."""
     step, carried, size = period.step, tables.carried, len(states)
@@ -259,8 +259,8 @@ def march(
     values, exchange, reacted = np.empty(size), np.zeros(len(currents.flow)), 0.0
     after = np.empty(size)
     for index in range(period.steps + 1):
-        if period.together and (index % period.together == 0 or index == period.steps):
-            until = min(index + 0.5 * min(period.together, period.steps - index), period.steps)
+        if period.reaction_stride and (index % period.reaction_stride == 0 or index == period.steps):
+            until = min(index + 0.5 * min(period.reaction_stride, period.steps - index), period.steps)
             _interpolate(weather[0], weather[1], period.start + 0.5 * (reacted + until) * step, sky)
             react(tables, places, sky, states, now.volume, (until - reacted) * step, account[MADE])
             reacted = until
@@ -268,19 +268,19 @@ def march(
             for slot in range(carried):
                 for cell in range(size):
                     if cell >= graph.cells or now.volume[cell] > 0:
-                        watch.lowest[cell, slot] = min(watch.lowest[cell, slot], states[cell, slot])
-                        watch.highest[cell, slot] = max(watch.highest[cell, slot], states[cell, slot])
-                for k, cell in enumerate(watch.cells):
-                    watch.history[index - 1, k, slot] = states[cell, slot]
+                        extremes.lowest[cell, slot] = min(extremes.lowest[cell, slot], states[cell, slot])
+                        extremes.highest[cell, slot] = max(extremes.highest[cell, slot], states[cell, slot])
+                for k, cell in enumerate(extremes.cells):
+                    extremes.history[index - 1, k, slot] = states[cell, slot]
         if index == period.steps:
             break
         _interpolate(loads[0], loads[1], period.start + (index + 0.5) * step, inflow)
         for cell in range(graph.cells):
             after[cell] = max(now.volume[cell] + now.entering[cell] - now.out[cell], 0.0)
         after[graph.cells :] = np.inf
-        for face in range(len(exchange) if period.spreadings else 0):
+        for face in range(len(exchange) if period.dispersion_steps else 0):
             smaller = min(after[graph.left[face]], after[graph.right[face]])
-            exchange[face] = min(step * currents.conductance[face] / period.spreadings, 0.5 * smaller)
+            exchange[face] = min(step * currents.conductance[face] / period.dispersion_steps, 0.5 * smaller)
         for slot in range(carried):
             for cell in range(size):
                 values[cell], now.load[cell] = states[cell, slot], 0.0
@@ -292,13 +292,13 @@ def march(
                 )
                 now.load[cell] += mass
                 account[INFLOW, slot] += mass
-            _aim_falls(graph, currents, tables, places, states, now, slot, step)
+            _prepare_falls(graph, currents, tables, places, states, now, slot, step)
             taken, gassed = _advect(graph, currents, now, values, step, period.stirred)
             account[OUTFLOW, slot], account[MADE, slot] = (
                 account[OUTFLOW, slot] + taken,
                 account[MADE, slot] + gassed,
             )
-            for _ in range(period.spreadings):
+            for _ in range(period.dispersion_steps):
                 _disperse(graph, exchange, after, values, now.carried)
             for cell in range(size):
                 states[cell, slot] = max(values[cell], 0.0)

@@ -12,7 +12,7 @@ from gistools.network.build import Channels
 from gistools.problems import Problems, suggest
 from gistools.quality.chemistry import build_chemistry
 from gistools.quality.limits import Limit, read_limits
-from gistools.quality.loads import defaults_told, inflow_concentrations, unset
+from gistools.quality.loads import inflow_concentrations, unset
 from gistools.run.restart import read_restart
 from gistools.schema.quality_settings import ChannelQuality, inputs_of, results_of
 from gistools.schema.settings import Initial
@@ -96,7 +96,7 @@ def build_waters(
     settled = initial == Initial() and not given and reaches["initial_level"].isna().all()
     if initial and not settled and (empty := unset(chemistry, given)):
         problems.note(
-            f"The water at the start is taken to be {defaults_told(empty)}.",
+            f"The water at the start is taken to be {describe_defaults(empty)}.",
             "Set [quality] initial to change that.",
         )
     start = complete(chemistry, given, network.bed[network.link_start])

@@ -24,7 +24,7 @@ CUT_TOLERANCE = 2e-4
 Solver = Callable[[int, Timeline], Quality]  # for a steady flow's number, and its loads
 
 
-class Planner:
+class LoadAllocation:
     def __init__(
         self, pollution: Pollution, solve: Solver, progress: Callable[[str, float | None], None]
     ) -> None:
@@ -59,11 +59,11 @@ class Planner:
             full = saturation(temperature, np.ascontiguousarray(quality.conditions.places["pressure"]))
             burdens["oxygen"] = full - (quality.lowest if pollution.unsteady else quality.values)["oxygen"]
         table = pd.DataFrame(pollution.at_stations(quality, burdens), index=pollution.channels.station_names)
-        for verdict in pollution.verdicts:
-            if verdict.flow == flow and verdict.limit.key in burdens:
-                table.loc[f"worst {verdict.limit.key}", verdict.limit.key] = burdens[verdict.limit.key][
-                    verdict.cell
-                ]
+        for compliance in pollution.compliances:
+            if compliance.flow == flow and compliance.limit.key in burdens:
+                table.loc[f"worst {compliance.limit.key}", compliance.limit.key] = burdens[
+                    compliance.limit.key
+                ][compliance.cell]
         return table.rename_axis(index="place", columns="constituent").stack().dropna()
 
     def shares(self, problems: Problems) -> pd.DataFrame:

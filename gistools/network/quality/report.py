@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gistools.network.quality.solution import Pollution, Verdict
+from gistools.network.quality.solution import Compliance, Pollution
 from gistools.network.results.long_profile import LongProfile
 from gistools.problems import listing
 from gistools.quality.limits import leading
@@ -23,22 +23,22 @@ MOST_SHARES = 4  # dischargers named for a place
 
 
 def findings(pollution: Pollution, product: Product) -> Iterator[Finding]:
-    summary, verdicts = product.summary["quality"], pollution.verdicts
-    if verdicts:
+    summary, compliances = product.summary["quality"], pollution.compliances
+    if compliances:
         failing, whole = 1000 * summary["failing_km"], pollution.cells.length.sum()
-        broken = ", ".join(str(one.limit) for one in verdicts if one.failing or not failing)
+        broken = ", ".join(str(one.limit) for one in compliances if one.failing or not failing)
         text = (
             f"Of {distance(whole)}, with {broken}."
             if failing
             else f"Nowhere is there {broken.replace(', ', ', or ')}."
         )
-        text += " These are usual limits, as the model sets none." if verdicts[0].limit.usual else ""
+        text += " These are usual limits, as the model sets none." if compliances[0].limit.usual else ""
         yield Finding(
             "River failing its limits", distance(failing) if failing else "None", text, alarming=bool(failing)
         )
-    for verdict in sorted(verdicts, key=lambda one: -one.failing)[:3]:
-        yield _worst(pollution, verdict, product.tables.get("shares"))
-    if not verdicts:
+    for compliance in sorted(compliances, key=lambda one: -one.failing)[:3]:
+        yield _worst(pollution, compliance, product.tables.get("shares"))
+    if not compliances:
         name, cells = leading(pollution.waters.settings.constituents), pollution.cells.graph.cells
         values = np.max([one.highest[name][:cells] for one in pollution.solved], axis=0)
         reach, chainage, point = pollution.locate(int(values.argmax()))
@@ -52,19 +52,19 @@ def findings(pollution: Pollution, product: Product) -> Iterator[Finding]:
         yield _cut(cut)
 
 
-def _worst(pollution: Pollution, verdict: Verdict, shares: pd.DataFrame | None) -> Finding:
-    limit, (reach, chainage, point) = verdict.limit, pollution.locate(verdict.cell)
+def _worst(pollution: Pollution, compliance: Compliance, shares: pd.DataFrame | None) -> Finding:
+    limit, (reach, chainage, point) = compliance.limit, pollution.locate(compliance.cell)
     text = f"At {distance(chainage)} along {reach}"
     text += (
-        f", with the flow ‘{pollution.channels.profiles[verdict.flow]}’."
+        f", with the flow ‘{pollution.channels.profiles[compliance.flow]}’."
         if len(pollution.solved) > 1
         else "."
     )
     text += f" The limit of {limit.value:g} is " + (
-        f"broken along {distance(verdict.failing)}." if verdict.failing else "met."
+        f"broken along {distance(compliance.failing)}." if compliance.failing else "met."
     )
     if (
-        verdict.failing
+        compliance.failing
         and shares is not None
         and len(shares)
         and (own := shares[shares["place"] == f"worst {limit.key}"])["share"].notna().any()
@@ -73,7 +73,7 @@ def _worst(pollution: Pollution, verdict: Verdict, shares: pd.DataFrame | None) 
         text += f" The largest share there, {top['share']:.0%}, comes from {top['source']}."
     topic = limit.topic
     return Finding(
-        topic, amount(verdict.value, limit.shown.unit), text, (point.x, point.y), bool(verdict.failing)
+        topic, amount(compliance.value, limit.shown.unit), text, (point.x, point.y), bool(compliance.failing)
     )
 
 
@@ -101,7 +101,7 @@ def _cut(cut: Mapping[str, Any]) -> Finding:
 
 
 def sections(
-    pollution: Pollution, product: Product, way: LongProfile, landmarks: list[tuple[float, str]]
+    pollution: Pollution, product: Product, long_profile: LongProfile, landmarks: list[tuple[float, str]]
 ) -> list[Section]:
     limited = [limit.shown.name for limit in pollution.waters.limits]
     names = list(
@@ -109,8 +109,8 @@ def sections(
     )
     names = [name for name in names if name in pollution.waters.names][:MOST_CHARTS]
     frame = next(layer.frame for layer in product.vectors if layer.name == "stations")
-    charts = [_along(pollution, product, name, way, landmarks) for name in names]
-    text = f"Along {way.title}." + (
+    charts = [_along(pollution, product, name, long_profile, landmarks) for name in names]
+    text = f"Along {long_profile.title}." + (
         " Dots are measurements."
         if any(len(one.series) and one.series[-1].mark == "dots" for one in charts)
         else ""
@@ -123,10 +123,14 @@ def sections(
 
 
 def _along(
-    pollution: Pollution, product: Product, name: str, way: LongProfile, landmarks: list[tuple[float, str]]
+    pollution: Pollution,
+    product: Product,
+    name: str,
+    long_profile: LongProfile,
+    landmarks: list[tuple[float, str]],
 ) -> Chart:
-    unit, size = ("km", 1000) if way.distance[-1] > 3000 else ("m", 1)
-    rows, x, profiles = way.segments.index, way.middles / size, pollution.channels.profiles
+    unit, size = ("km", 1000) if long_profile.distance[-1] > 3000 else ("m", 1)
+    rows, x, profiles = long_profile.segments.index, long_profile.middles / size, pollution.channels.profiles
     series, seen = [], product.tables["fit"]
     for flow, (quality, colour) in enumerate(zip(pollution.solved, COLOURS, strict=False)):
         label = (

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from gistools.network.quality import report as pollution_story
-from gistools.network.quality.load_allocation import Planner, Solver
+from gistools.network.quality import report as quality_report
+from gistools.network.quality.load_allocation import LoadAllocation, Solver
 from gistools.network.quality.solution import Pollution
 from gistools.network.results.long_profile import Ways
 from gistools.network.results.report_figures import landmarks
@@ -28,7 +28,7 @@ def with_pollution(
     passages: Mapping[str, np.ndarray] | None = None,
 ) -> Product:
     """`solve` finds the quality for other loads, and `passages` holds further columns of the stations."""
-    waters, planner = pollution.waters, Planner(pollution, solve, job.progress)
+    waters, allocation = pollution.waters, LoadAllocation(pollution, solve, job.progress)
     if not all(quality.settled for quality in pollution.solved):
         job.problems.warning(
             f"The daily cycle still changes after {MOST_DAYS} days, and the last is shown.",
@@ -39,25 +39,25 @@ def with_pollution(
         return replace(product, summary=product.summary | {"quality": pollution.summary()})
     tables = (
         product.tables
-        | {"shares": planner.shares(job.problems)}
+        | {"shares": allocation.shares(job.problems)}
         | ({"daily": pollution.daily_table()} if waters.daily else {})
     )
     accounts = [quality.account for quality in pollution.solved]
     summary = product.summary | {
         "constituents": constituent_summary(waters.river.chemistry.kinetics, waters.names, accounts),
-        "quality": pollution.summary() | planner.cut(),
+        "quality": pollution.summary() | allocation.cut(),
     }
     product = replace(
         product, vectors=pollution.layers(product.vectors, passages or {}), tables=tables, summary=summary
     )
     frames = {layer.name: layer.frame for layer in product.vectors}
-    way = Ways(folder / "mesh.nc", frames["reaches"]).along()
-    told = pollution_story.sections(
-        pollution, product, way, landmarks(way, frames["stations"].drop_duplicates("name"))
+    long_profile = Ways(folder / "mesh.nc", frames["reaches"]).along()
+    told = quality_report.sections(
+        pollution, product, long_profile, landmarks(long_profile, frames["stations"].drop_duplicates("name"))
     )
     # Of the flow's findings, only an alarm is worth a place beside those of the pollution.
     findings = [
-        *pollution_story.findings(pollution, product),
+        *quality_report.findings(pollution, product),
         *(one for one in product.story.findings if one.alarming),
     ]
     lead = product.story.lead.replace("Water levels and flows", "Water quality").replace(

@@ -38,7 +38,7 @@ def on_links(cells: Cells, values: Values) -> dict[str, np.ndarray]:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Compliance:
     """How the river stands against one limit, with the steady flow that is worst for it."""
 
     limit: Limit
@@ -88,14 +88,14 @@ class Pollution:
         return float(self.cells.length[(self.ratios(quality) > 1).any(axis=0)].sum())
 
     @cached_property
-    def verdicts(self) -> list[Verdict]:
+    def compliances(self) -> list[Compliance]:
         ratios, found = np.array([self.ratios(quality) for quality in self.solved]), []
         for index, limit in enumerate(self.waters.limits):
             flow = int(ratios[:, index].max(axis=1).argmax())
             own, quality = ratios[flow, index], self.solved[flow]
             cell = int(own.argmax())
             found.append(
-                Verdict(
+                Compliance(
                     limit,
                     flow,
                     float(self.cells.length[own > 1].sum()),
@@ -118,17 +118,17 @@ class Pollution:
 
     def summary(self) -> dict[str, Any]:
         limits = {}
-        for verdict in self.verdicts:
-            reach, chainage, point = self.locate(verdict.cell)
-            limits[verdict.limit.key] = {
-                "limit": verdict.limit.value,
-                "failing_km": verdict.failing / 1000,
-                "worst": verdict.value,
+        for compliance in self.compliances:
+            reach, chainage, point = self.locate(compliance.cell)
+            limits[compliance.limit.key] = {
+                "limit": compliance.limit.value,
+                "failing_km": compliance.failing / 1000,
+                "worst": compliance.value,
                 "reach": reach,
                 "chainage": chainage,
                 "x": point.x,
                 "y": point.y,
-                "profile": self.channels.profiles[verdict.flow] if self.channels.profiles else None,
+                "profile": self.channels.profiles[compliance.flow] if self.channels.profiles else None,
             }
         return {"failing_km": max(map(self.failing, self.solved)) / 1000, "limits": limits}
 
@@ -161,7 +161,7 @@ class Pollution:
         """The flow's layers with the constituents, and those of the limits. `more` is for the stations."""
         named = {layer.name: layer for layer in vectors}
         first, names = leading(self.waters.settings.constituents), self.waters.names
-        broken = max(self.verdicts, key=lambda one: one.failing, default=None)
+        broken = max(self.compliances, key=lambda one: one.failing, default=None)
         first = broken.limit.shown.name if broken and broken.failing else first
         worst = {name: ("min_" if name == "oxygen" else "max_") * self.varies + name for name in names}
         on_reaches = _interleaved([on_links(self.cells, self.columns(quality)) for quality in self.solved])
@@ -216,7 +216,7 @@ class Pollution:
                 "limit": one.limit.value,
                 "geometry": self.locate(one.cell)[2],
             }
-            for one in self.verdicts
+            for one in self.compliances
             if one.failing
         ]
         layers = [VectorOutput("quality_class", "Against the limits", frame, "classes", shown_profile=shown)]

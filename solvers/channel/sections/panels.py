@@ -15,7 +15,7 @@ STEEP = 0.2  # a channel whose friction changes on a steeper side is one panel, 
 LEFT, CHANNEL, RIGHT = -3, -2, -1  # the parts of a section with banks; any other is a panel's own
 
 
-class Ground(NamedTuple):
+class Panels(NamedTuple):
     """Heights count from the bed. Apart from the first two, the arrays are per piece between two points."""
 
     offset: Floats
@@ -47,7 +47,7 @@ class Filled(NamedTuple):
     store_width: float
 
 
-def divide(section: Section, offset: Floats, height: Floats) -> Ground:
+def divide(section: Section, offset: Floats, height: Floats) -> Panels:
     """For the section's own ground, or another over the same offsets."""
     starts = np.array([start for start, _ in section.friction], float)
     laws = np.array([law for _, law in section.friction], float)
@@ -75,7 +75,7 @@ def divide(section: Section, offset: Floats, height: Floats) -> Ground:
         )
     stretch = np.select([part == LEFT, part == RIGHT], list(section.stretch), 1.0)
     opens, spills, floor = levels.values()
-    return Ground(
+    return Panels(
         offset,
         height,
         panel,
@@ -105,7 +105,7 @@ def _opened(depth: float, height: float, ramp: float) -> float:
 
 
 @kernel
-def fill_ground(ground: Ground, depth: float) -> Filled:
+def fill_ground(ground: Panels, depth: float) -> Filled:
     """K = Σ coefficient · A R^exponent over the panels. A panel of mixed friction takes Horton's mean."""
     offset, height, count = ground.offset, ground.height, len(ground.panel)
     area = width = conveyance = cubes = store = store_width = left = right = 0.0

@@ -146,13 +146,13 @@ def _radius(offset: Floats, elevation: Floats, level: float) -> float:
 
 
 @compiled
-def _bank_top(offset: Floats, elevation: Floats, start: int, way: int, level: float) -> int:
+def _bank_top(offset: Floats, elevation: Floats, start: int, direction: int, level: float) -> int:
     i = start
-    while 0 <= i + way < len(offset):
-        rise, run = elevation[i + way] - elevation[i], abs(offset[i + way] - offset[i])
+    while 0 <= i + direction < len(offset):
+        rise, run = elevation[i + direction] - elevation[i], abs(offset[i + direction] - offset[i])
         if elevation[i] >= level and rise < BANK_SLOPE * run:
             break
-        i += way
+        i += direction
     return i
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.channel.sections.panels import Ground, divide, fill_ground
+from solvers.channel.sections.panels import Panels, divide, fill_ground
 from solvers.channel.sections.section import Floats, Section
 from solvers.compiled import GRAVITY, Record, Records, compiled, inlined, kernel
 
@@ -119,7 +119,7 @@ def _rate(values: Floats, rise: Floats) -> Floats:
     return np.r_[rate, max(rate[-1], 0.0)]
 
 
-def _depth_of_width(ground: Ground, corners: Floats, wanted: float) -> list[float]:
+def _depth_of_width(ground: Panels, corners: Floats, wanted: float) -> list[float]:
     """The depth at which a sloping bank carries the top width past `wanted`, if one does."""
     for low, high in pairwise(corners):
         start, middle = (fill_ground(ground, depth).store_width for depth in (low, (low + high) / 2))
@@ -129,7 +129,7 @@ def _depth_of_width(ground: Ground, corners: Floats, wanted: float) -> list[floa
 
 
 @compiled
-def _sample(ground: Ground, corners: Floats) -> Floats:
+def _sample(ground: Panels, corners: Floats) -> Floats:
     """Rows of depth and `Filled`, at the corners and wherever halving an interval shows a curve."""
     rows = [(0.0, fill_ground(ground, 0.0))]
     for corner in corners[1:]:

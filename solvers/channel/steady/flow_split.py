@@ -16,15 +16,16 @@ from solvers.channel.boundaries import outlet_level
 from solvers.channel.network import OUTSIDE, Condition, Network
 from solvers.channel.sections.section import Floats
 from solvers.channel.sections.tables import conveyance, look_up
-from solvers.channel.state import Layout
-from solvers.channel.steady.standard_step import MARK, march
+from solvers.channel.state import NetworkState
+from solvers.channel.steady.standard_step import PROFILE_POINT, march_subcritical
 from solvers.channel.structures.records import Works
 from solvers.channel.structures.sites import site_flow, site_slopes
 from solvers.compiled import Record, Records, kernel, record
 
 REACH = record(
     "entering gained start_level end_level "  # the discharge at its start, and what its sources add
-    "miss with_flow with_start with_end capacity",  # miss: the level that the flow needs less what it has
+    # residual: the level that the flow needs less what it has. with_*: its rates with those three.
+    "residual with_flow with_start with_end capacity",
     "index first last",
 )
 
@@ -35,14 +36,14 @@ MOST_ITERATIONS = 80
 
 
 @kernel
-def _outlet(net: Layout, point: int) -> int:
+def _outlet(net: NetworkState, point: int) -> int:
     """The boundary at a point if its level follows from the discharge, else −1."""
     boundary = net.nodes[net.points[point].node].boundary
     return boundary if boundary >= 0 and net.boundaries[boundary].condition != Condition.LEVEL else -1
 
 
 @kernel
-def _end_level(net: Layout, point: int, leaving: float, level: float) -> float:
+def _end_level(net: NetworkState, point: int, leaving: float, level: float) -> float:
     boundary = _outlet(net, point)
     if boundary < 0:
         return level
@@ -56,9 +57,9 @@ def _end_level(net: Layout, point: int, leaving: float, level: float) -> float:
 
 
 @kernel
-def surface_miss(
-    net: Layout,
-    marks: Records,
+def surface_residual(
+    net: NetworkState,
+    profile: Records,
     reach: Record,
     entering: float,
     start_level: float,
@@ -74,64 +75,70 @@ def surface_miss(
         divide = reach.last
     elif entering < 0:
         while divide < reach.last - 1 and (
-            divide == reach.first or entering + marks[divide].gained_after < 0
+            divide == reach.first or entering + profile[divide].gained_after < 0
         ):
             divide += 1
     if divide > reach.first:
-        start_level = march(net, marks, reach.index, reach.first, divide, entering, start_level, refine)
+        start_level = march_subcritical(
+            net, profile, reach.index, reach.first, divide, entering, start_level, refine
+        )
     if divide < reach.last:
-        end_level = march(net, marks, reach.index, reach.last, divide, entering, end_level, refine)
+        end_level = march_subcritical(
+            net, profile, reach.index, reach.last, divide, entering, end_level, refine
+        )
     return end_level - start_level
 
 
 @kernel
-def _linearise(net: Layout, marks: Records, reaches: Records, scale: float, refine: bool) -> None:
+def _linearise(net: NetworkState, profile: Records, reaches: Records, scale: float, refine: bool) -> None:
     still = STILL * scale
     for reach in reaches:
         flow, start, end = reach.entering, reach.start_level, reach.end_level
         kink = 0.0 if abs(flow) < abs(flow + reach.gained) else -reach.gained
         if abs(flow - kink) < still:
             # With no flow at an end, dry ground in the reach can hold back any difference of level.
-            below = surface_miss(net, marks, reach, kink - still, start, end, refine)
-            above = surface_miss(net, marks, reach, kink + still, start, end, refine)
+            below = surface_residual(net, profile, reach, kink - still, start, end, refine)
+            above = surface_residual(net, profile, reach, kink + still, start, end, refine)
             if below < 0 < above and above - below > 100 * TOLERANCE:
-                reach.miss, reach.with_flow = 0.0, (above - below) / still
+                reach.residual, reach.with_flow = 0.0, (above - below) / still
                 reach.with_start, reach.with_end = -1.0, 1.0
                 continue
             flow = kink + (still if above < 0 else -still)
             nudge = 0.01 * scale * np.sign(flow - kink)
         else:
             nudge = 1e-4 * (flow - kink)
-        reach.miss = surface_miss(net, marks, reach, flow, start, end, refine)
-        more = surface_miss(net, marks, reach, flow + nudge, start, end, refine)
-        reach.with_flow = max((more - reach.miss) / nudge, 1e-8 / scale)
+        reach.residual = surface_residual(net, profile, reach, flow, start, end, refine)
+        more = surface_residual(net, profile, reach, flow + nudge, start, end, refine)
+        reach.with_flow = max((more - reach.residual) / nudge, 1e-8 / scale)
         reach.with_start, reach.with_end = -1.0, 1.0
         if flow < 0:
             reach.with_start = (
-                surface_miss(net, marks, reach, flow, start + 1e-4, end, refine) - reach.miss
+                surface_residual(net, profile, reach, flow, start + 1e-4, end, refine) - reach.residual
             ) / 1e-4
         if flow + reach.gained > 0:
             reach.with_end = (
-                surface_miss(net, marks, reach, flow, start, end + 1e-4, refine) - reach.miss
+                surface_residual(net, profile, reach, flow, start, end + 1e-4, refine) - reach.residual
             ) / 1e-4
         reach.with_start, reach.with_end = min(reach.with_start, -1e-9), max(reach.with_end, 1e-9)
 
 
 @kernel
-def _linearise_sites(net: Layout, works: Works, rows: Records, scale: float) -> None:
+def _linearise_sites(net: NetworkState, works: Works, rows: Records, scale: float) -> None:
     for i, row in enumerate(rows):
         site, start, end = works.sites[i], row.start_level, row.end_level
         flow = site_flow(net.rows, net.points, works, site, start, end)
         near = flow * row.entering > 0 and abs(flow) < 2 * abs(row.entering)
         from_start, from_end = site_slopes(net.rows, net.points, works, site, start, end, flow, near)
         row.with_flow = 1 / max(from_start, from_end, 0.01 * scale)
-        row.miss = (row.entering - flow) * row.with_flow
+        row.residual = (row.entering - flow) * row.with_flow
         row.with_start = -max(from_start * row.with_flow, 1e-12)
         row.with_end = max(from_end * row.with_flow, 1e-12)
 
 
 @kernel
-def _headwater(net: Layout, works: Works, site: Record, flow: float, tailwater: float, bed: float) -> float:
+def _headwater(
+    net: NetworkState, works: Works, site: Record, flow: float, tailwater: float, bed: float
+) -> float:
     """The level that drives a flow through a site; a guess, where none does."""
     low = least = max(tailwater, bed)
     high = low + 30
@@ -146,33 +153,33 @@ def _headwater(net: Layout, works: Works, site: Record, flow: float, tailwater: 
 
 
 @kernel
-def _measure(net: Layout, marks: Records, reaches: Records, depth: float) -> None:
+def _measure(net: NetworkState, profile: Records, reaches: Records, depth: float) -> None:
     """Sum the sources along each reach, and rate its capacity at a typical depth."""
     for reach in reaches:
         gained = resistance = 0.0
         for i in range(reach.first, reach.last):
             link, point = net.links[i - reach.index], net.points[i]
-            marks[i].gained_before = gained
+            profile[i].gained_before = gained
             if i > reach.first:
                 gained += net.ports[point.node].point_supply - net.ports[point.node].point_demand
-            marks[i].gained_after = gained
+            profile[i].gained_after = gained
             gained += net.spans[i - reach.index].lateral
             resistance += link.length / conveyance(look_up(net.rows, point, depth)) ** 2
-        marks[reach.last].gained_before = marks[reach.last].gained_after = reach.gained = gained
+        profile[reach.last].gained_before = profile[reach.last].gained_after = reach.gained = gained
         reach.capacity = min(1 / np.sqrt(resistance), 1e6)
 
 
-class Routing:
+class FlowSplit:
     """The discharge entering each reach and site, and the level of each junction, for the values in `net`.
 
     `rows` holds the reaches and then the sites. The last junction is the outside.
     """
 
-    def __init__(self, network: Network, net: Layout, works: Works, refine: bool) -> None:
+    def __init__(self, network: Network, net: NetworkState, works: Works, refine: bool) -> None:
         self.net, self.works, self.refine = net, works, refine
         inside, count = int((network.junction < 0).sum()), len(network.junctions)
         self.start, self.end = np.r_[network.junctions, network.site_nodes - inside].T
-        self.rows, self.marks = np.zeros(len(self.start), REACH), np.zeros(len(net.points), MARK)
+        self.rows, self.profile = np.zeros(len(self.start), REACH), np.zeros(len(net.points), PROFILE_POINT)
         self.reaches, self.sites, self._site_of = self.rows[:count], self.rows[count:], network.site_of
         self.reaches["index"] = np.arange(count)
         self.reaches["first"], self.reaches["last"] = network.end_points.T
@@ -185,10 +192,13 @@ class Routing:
         self.level = self.bed.copy()
         self.level[self.held] = boundaries["value"][self.held[self.fixed]]
         _measure(
-            net, self.marks, self.reaches, max((self.level - self.bed).max(), 0.1) if self.held.any() else 1.0
+            net,
+            self.profile,
+            self.reaches,
+            max((self.level - self.bed).max(), 0.1) if self.held.any() else 1.0,
         )
         self.fixed[-1] = True
-        self.marks["plain"], self.marks["unmixed"] = network.plain, network.merging is not None
+        self.profile["plain"], self.profile["unmixed"] = network.plain, network.merging is not None
         self._merging = np.empty(0, int) if network.merging is None else network.merging
         self._arriving = network.reach[self._merging]
         leaving = np.zeros(len(self.bed), int)
@@ -212,7 +222,7 @@ class Routing:
     def _merge(self) -> None:
         entering, own = self.reaches["entering"], self.reaches[self._arriving]
         arrives, leaves = own["entering"] + own["gained"], entering[self._leaving]
-        self.marks["merged"][self._merging] = np.where((arrives > 0) & (leaves > 0), leaves - arrives, 0)
+        self.profile["merged"][self._merging] = np.where((arrives > 0) & (leaves > 0), leaves - arrives, 0)
 
     def settle_idle(self) -> bool:
         """Fill the basins that nothing flows through. False if a reach's level may be only a guess."""
@@ -303,8 +313,8 @@ class Routing:
                 )
                 return
             ends = (self.level[start], self.level[end])
-            miss = surface_miss(self.net, self.marks, reach, reach["entering"], *ends, self.refine)
-            self.level[upper] += miss if forward else -miss
+            residual = surface_residual(self.net, self.profile, reach, reach["entering"], *ends, self.refine)
+            self.level[upper] += residual if forward else -residual
 
     def solve(self) -> bool:
         """Improve the present flows and levels until they balance. Returns whether they do."""
@@ -313,23 +323,25 @@ class Routing:
             reaches["start_level"], reaches["end_level"] = self.level[self.start], self.level[self.end]
             self.scale = max(self.scale, float(np.abs(reaches["entering"]).max()))
             self._merge()
-            _linearise(self.net, self.marks, self.reaches, self.scale, self.refine)
+            _linearise(self.net, self.profile, self.reaches, self.scale, self.refine)
             _linearise_sites(self.net, self.works, self.sites, self.scale)
-            miss, entering = reaches["miss"], reaches["entering"].copy()
-            if not np.isfinite(miss).all():
+            residual, entering = reaches["residual"], reaches["entering"].copy()
+            if not np.isfinite(residual).all():
                 return False
-            give = 1 / reaches["with_flow"]
-            from_start, from_end = -reaches["with_start"] * give, reaches["with_end"] * give
-            rise = self._potential(from_start, from_end, self._gain(entering - miss * give), self.fixed)
-            change = from_start * rise[self.start] - from_end * rise[self.end] - miss * give
+            response = 1 / reaches["with_flow"]
+            from_start, from_end = -reaches["with_start"] * response, reaches["with_end"] * response
+            rise = self._potential(
+                from_start, from_end, self._gain(entering - residual * response), self.fixed
+            )
+            change = from_start * rise[self.start] - from_end * rise[self.end] - residual * response
             if not np.isfinite(change).all():
                 return False
             unbalanced = np.abs(self._gain(entering)[~self.fixed]).max(initial=0)
-            settled = np.abs(change).max() < 1e-5 * self.scale or np.abs(miss).max() < 1e-3 * TOLERANCE
-            if np.abs(miss).max() < TOLERANCE and unbalanced < 10 * STILL * self.scale and settled:
+            settled = np.abs(change).max() < 1e-5 * self.scale or np.abs(residual).max() < 1e-3 * TOLERANCE
+            if np.abs(residual).max() < TOLERANCE and unbalanced < 10 * STILL * self.scale and settled:
                 return True
 
-            size = float(np.abs(miss).sum() + unbalanced / self.scale)
+            size = float(np.abs(residual).sum() + unbalanced / self.scale)
             damping = min(2 * damping, 1.0) if size < least else max(0.7 * damping, 0.2)
             least = min(least, size)
             moved = entering + damping * np.clip(change, -2 * self.scale, 2 * self.scale)

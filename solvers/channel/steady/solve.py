@@ -15,8 +15,8 @@ from solvers.channel.network import Condition, Flow, Forcing, Hold, Network
 from solvers.channel.output import FILM, read_flow
 from solvers.channel.sections.section import Floats
 from solvers.channel.state import feed_owners, lay_out
-from solvers.channel.steady.flow_split import STILL, Routing, surface_miss
-from solvers.channel.steady.standard_step import excess_energy, shoot
+from solvers.channel.steady.flow_split import STILL, FlowSplit, surface_residual
+from solvers.channel.steady.standard_step import excess_energy, march_supercritical
 from solvers.channel.structures.control import operate
 from solvers.channel.structures.records import lay_works
 from solvers.channel.structures.sites import start_sites
@@ -71,37 +71,35 @@ def steady_flow(network: Network, forcing: Forcing, refine: bool, alive: Callabl
     set_boundaries(net, 0.0)
     set_feeds(net, 0.0)
     net.ports["taken"] = net.nodes["demand"]
-    routing = Routing(network, net, works, refine)
-    routing.guess()
-    if routing.solve() and routing.settle_idle() and (flow := _surface(network, forcing, routing)):
+    split = FlowSplit(network, net, works, refine)
+    split.guess()
+    if split.solve() and split.settle_idle() and (flow := _surface(network, forcing, split)):
         return flow
     settled = _relax(network, forcing, alive)
-    routing.reaches["entering"] = settled.link_discharge[
-        network.first_point[:-1] - routing.reaches["index"], 0
-    ]
-    free = ~routing.fixed
-    routing.level[free] = np.inf
+    split.reaches["entering"] = settled.link_discharge[network.first_point[:-1] - split.reaches["index"], 0]
+    free = ~split.fixed
+    split.level[free] = np.inf
     points = np.flatnonzero(network.junction >= 0)
     junctions = network.junction[points]
-    np.minimum.at(routing.level, junctions, np.where(free[junctions], settled.level[points], np.inf))
-    routing.sites["entering"] = np.bincount(network.site_of, settled.structures.discharge)
-    return (routing.solve() and _surface(network, forcing, routing)) or settled
+    np.minimum.at(split.level, junctions, np.where(free[junctions], settled.level[points], np.inf))
+    split.sites["entering"] = np.bincount(network.site_of, settled.structures.discharge)
+    return (split.solve() and _surface(network, forcing, split)) or settled
 
 
-def _surface(network: Network, forcing: Forcing, routing: Routing) -> Flow | None:
+def _surface(network: Network, forcing: Forcing, split: FlowSplit) -> Flow | None:
     """The flow for a balanced routing; None if it draws water from dry ground."""
-    net, marks, reaches = routing.net, routing.marks, routing.reaches
-    still = 20 * STILL * routing.scale
+    net, profile, reaches = split.net, split.profile, split.reaches
+    still = 20 * STILL * split.scale
     for kink in (0, -reaches["gained"]):
         reaches["entering"] = np.where(np.abs(reaches["entering"] - kink) < still, kink, reaches["entering"])
     for reach in reaches:
-        surface_miss(
-            net, marks, reach, reach["entering"], reach["start_level"], reach["end_level"], routing.refine
+        surface_residual(
+            net, profile, reach, reach["entering"], reach["start_level"], reach["end_level"], split.refine
         )
     start = network.link_start
     entering = reaches["entering"][network.reach[start]]
     ends = np.column_stack(
-        [entering + marks["gained_after"][start], entering + marks["gained_before"][start + 1]]
+        [entering + profile["gained_after"][start], entering + profile["gained_before"][start + 1]]
     )
     ends[np.abs(ends) < still] = 0
     net.spans["start_discharge"], net.spans["end_discharge"] = ends.T
@@ -110,24 +108,24 @@ def _surface(network: Network, forcing: Forcing, routing: Routing) -> Flow | Non
     direction = np.sign(2 * entering + reaches["gained"][network.reach[start]])
     diverging = (entering < 0) & (entering + reaches["gained"][network.reach[start]] > 0)
     against = (ends.sum(axis=1) * direction < 0) & ~diverging
-    if (against & ((marks["control"][start] > 0) | (marks["control"][start + 1] > 0))).any():
+    if (against & ((profile["control"][start] > 0) | (profile["control"][start + 1] > 0))).any():
         return None
 
     if network.mixed:
-        _supercritical(network, routing)
-    marks["depth"][network.basin_points] = routing.level[network.basins] - network.bed[network.basin_points]
-    level = _still_water(network, routing, network.bed + marks["depth"], ends)
+        _supercritical(network, split)
+    profile["depth"][network.basin_points] = split.level[network.basins] - network.bed[network.basin_points]
+    level = _still_water(network, split, network.bed + profile["depth"], ends)
     if (level - network.bed)[net.feeds["point"][net.feeds["value"] < 0]].min(initial=1) <= FILM:
         return None
-    net.nodes["level"][-len(routing.level) :] = np.maximum(routing.level, routing.bed)
-    start_sites(net, routing.works)
-    routing.share_site_flows()
-    return read_flow(net, routing.works, feed_owners(forcing), len(forcing.sources), level, 0.0)
+    net.nodes["level"][-len(split.level) :] = np.maximum(split.level, split.bed)
+    start_sites(net, split.works)
+    split.share_site_flows()
+    return read_flow(net, split.works, feed_owners(forcing), len(forcing.sources), level, 0.0)
 
 
-def _supercritical(network: Network, routing: Routing) -> None:
+def _supercritical(network: Network, split: FlowSplit) -> None:
     """Shoot down each reach, and on into the next where only two meet."""
-    net, marks, reaches = routing.net, routing.marks, routing.reaches
+    net, profile, reaches = split.net, split.profile, split.reaches
     jets = {
         int(jet["point"]): excess_energy(
             net,
@@ -137,7 +135,7 @@ def _supercritical(network: Network, routing: Routing) -> None:
         )
         for jet in net.boundaries[net.boundaries["condition"] == Condition.JET]
     }
-    if not jets and not marks["control"].any():
+    if not jets and not profile["control"].any():
         return
     runs = {int(a): int(b) for a, b in network.end_points[reaches["entering"] + reaches["gained"] > 0]}
     runs |= {int(b): int(a) for a, b in network.end_points[reaches["entering"] < 0]}
@@ -145,11 +143,13 @@ def _supercritical(network: Network, routing: Routing) -> None:
         excess = jets.get(start, 0.0)
         while start in runs:
             reach, stop = network.reach[start], runs.pop(start)
-            excess = shoot(net, marks, reach, start, stop, reaches["entering"][reach], excess, routing.refine)
+            excess = march_supercritical(
+                net, profile, reach, start, stop, reaches["entering"][reach], excess, split.refine
+            )
             start = int(network.partner[stop])
 
 
-def _still_water(network: Network, routing: Routing, level: Floats, ends: Floats) -> Floats:
+def _still_water(network: Network, split: FlowSplit, level: Floats, ends: Floats) -> Floats:
     """Levels where nothing flows: water stands as far as it can reach from flowing water or a held level."""
     start, node = network.link_start, network.node
     idle = (ends == 0).all(axis=1)
@@ -159,10 +159,10 @@ def _still_water(network: Network, routing: Routing, level: Floats, ends: Floats
     moving[start[~idle]] = moving[start[~idle] + 1] = True
     known = np.full(node.max() + 2, np.inf)
     np.minimum.at(known, node[moving], level[moving])
-    junction_nodes = np.arange(len(known) - len(routing.level), len(known))
-    reached = np.isfinite(known[junction_nodes]) | routing.held
+    junction_nodes = np.arange(len(known) - len(split.level), len(known))
+    reached = np.isfinite(known[junction_nodes]) | split.held
     reached |= np.isin(junction_nodes, network.site_nodes)
-    known[junction_nodes[reached]] = routing.level[reached]
+    known[junction_nodes[reached]] = split.level[reached]
 
     a, b = node[start[idle]], node[start[idle] + 1]
     crest = np.maximum(network.bed[start[idle]], network.bed[start[idle] + 1])

@@ -25,14 +25,14 @@ from solvers.channel.sections.tables import (
     transition_loss,
     velocity_head,
 )
-from solvers.channel.state import Layout
+from solvers.channel.state import NetworkState
 from solvers.compiled import GRAVITY, Record, Records, inlined, kernel, record
 
 # gained_*: what the sources have added between the reach's start and each side of the point.
 # control: 1 where no subcritical surface exists, and the depth is critical.
 # merged: what other reaches add at a reach's end that shares the energy of the reach below.
 # plain: conveyance is averaged with no limits. unmixed: inflow joins with no loss.
-MARK = record("gained_before gained_after merged depth", flags="control plain unmixed")
+PROFILE_POINT = record("gained_before gained_after merged depth", flags="control plain unmixed")
 
 THIN = 1e-9  # m
 DEPTH_STEP = 0.03  # share of the depth that it may change by in one refined step
@@ -40,7 +40,7 @@ MOST_STEPS = 24  # per link
 GOLDEN = 0.381966011250105
 
 
-class Place(NamedTuple):
+class Position(NamedTuple):
     """A share of the way along a link, and the discharge that sets the velocity head there."""
 
     start: int
@@ -51,7 +51,7 @@ class Place(NamedTuple):
 class Step(NamedTuple):
     """From a known place to an unknown one. Losses are positive when the water flows towards the known."""
 
-    to: Place
+    to: Position
     energy: float
     level: float
     depth: float
@@ -59,58 +59,58 @@ class Step(NamedTuple):
     conveyance: float
     friction: float  # Δx Q|Q|
     mixing: float  # Q q / g
-    rapid: bool
+    supercritical: bool
     plain: bool
     link: int  # or −1 for one with no overbank lengths or transition losses
     stretch: float  # `_stretch` at the known place
 
 
 @kernel
-def _stretch(net: Layout, link: int, place: Place, depth: float) -> float:
+def _stretch(net: NetworkState, link: int, position: Position, depth: float) -> float:
     """The length weighted by the flow at one place, over the channel's."""
-    span, first, second = net.spans[link], net.points[place.start], net.points[place.start + 1]
-    start = flow_length(net.rows, span, first, first, depth, depth) if place.share < 1 else 0.0
-    end = flow_length(net.rows, span, second, second, depth, depth) if place.share > 0 else 0.0
-    return start + place.share * (end - start)
+    span, first, second = net.spans[link], net.points[position.start], net.points[position.start + 1]
+    start = flow_length(net.rows, span, first, first, depth, depth) if position.share < 1 else 0.0
+    end = flow_length(net.rows, span, second, second, depth, depth) if position.share > 0 else 0.0
+    return start + position.share * (end - start)
 
 
 @kernel
-def _section(net: Layout, place: Place, depth: float) -> Wet:
-    if place.share == 0 or place.share == 1:
-        return look_up(net.rows, net.points[place.start + int(place.share)], depth)
-    start = look_up(net.rows, net.points[place.start], depth)
-    return blend(start, look_up(net.rows, net.points[place.start + 1], depth), place.share)
+def _section(net: NetworkState, position: Position, depth: float) -> Wet:
+    if position.share == 0 or position.share == 1:
+        return look_up(net.rows, net.points[position.start + int(position.share)], depth)
+    start = look_up(net.rows, net.points[position.start], depth)
+    return blend(start, look_up(net.rows, net.points[position.start + 1], depth), position.share)
 
 
 @inlined
-def _bed(net: Layout, place: Place) -> float:
-    bed = net.points[place.start].bed
-    return bed + place.share * (net.points[place.start + 1].bed - bed) if place.share > 0 else bed
+def _bed(net: NetworkState, position: Position) -> float:
+    bed = net.points[position.start].bed
+    return bed + position.share * (net.points[position.start + 1].bed - bed) if position.share > 0 else bed
 
 
 @kernel
-def _energy(net: Layout, place: Place, depth: float) -> float:
-    return depth + velocity_head(_section(net, place, depth), place.discharge)
+def _energy(net: NetworkState, position: Position, depth: float) -> float:
+    return depth + velocity_head(_section(net, position, depth), position.discharge)
 
 
 @kernel
-def critical_depth(net: Layout, place: Place) -> float:
+def critical_depth(net: NetworkState, position: Position) -> float:
     """The depth of least specific energy, by a scan, as a compound section has several minima."""
-    if place.discharge == 0:
+    if position.discharge == 0:
         return 0.0
     top = 1e-3
-    while _energy(net, place, top) > 1.5 * top and top < 1e5:
+    while _energy(net, position, top) > 1.5 * top and top < 1e5:
         top *= 2
-    rise = _energy(net, place, top) / 32
+    rise = _energy(net, position, top) / 32
     best, least = rise, np.inf
     for i in range(1, 33):
-        energy = _energy(net, place, i * rise)
+        energy = _energy(net, position, i * rise)
         if energy < least:
             best, least = i * rise, energy
     low, high = best - rise, best + rise
     while high - low > 1e-7 * best:
         probe = best + GOLDEN * (high - best) if high - best > best - low else best - GOLDEN * (best - low)
-        energy = _energy(net, place, probe)
+        energy = _energy(net, position, probe)
         if energy < least:
             low, high = (best, high) if probe > best else (low, best)
             best, least = probe, energy
@@ -120,11 +120,11 @@ def critical_depth(net: Layout, place: Place) -> float:
 
 
 @kernel
-def _surplus(net: Layout, step: Step, depth: float) -> tuple[float, float]:
+def _energy_residual(net: NetworkState, step: Step, depth: float) -> tuple[float, float]:
     """The energy at the unknown place less what it should be, and Fr² there."""
     wet, level = _section(net, step.to, depth), _bed(net, step.to) + depth
     upper, lower, drop = conveyance(wet), step.conveyance, level - step.level
-    if step.rapid:  # supercritical flow is marched downstream, so that is the end to lean on
+    if step.supercritical:  # supercritical flow is marched downstream, so that is the end to lean on
         drop = -drop
     elif step.friction < 0:
         upper, lower, drop = lower, upper, -drop
@@ -142,52 +142,52 @@ def _surplus(net: Layout, step: Step, depth: float) -> tuple[float, float]:
 
 
 @kernel
-def _root(net: Layout, step: Step, short: float, ample: float) -> float:
+def _root(net: NetworkState, step: Step, short: float, ample: float) -> float:
     """The depth between one that lacks energy and one that has too much, by false position and halving."""
-    lack, spare = _surplus(net, step, short)[0], _surplus(net, step, ample)[0]
+    lack, spare = _energy_residual(net, step, short)[0], _energy_residual(net, step, ample)[0]
     depth = ample
     for i in range(200):
         depth = 0.5 * (short + ample) if i % 2 else (short * spare - ample * lack) / (spare - lack)
-        surplus = _surplus(net, step, depth)[0]
-        if abs(surplus) < 1e-12 or abs(ample - short) < 1e-12:
+        residual = _energy_residual(net, step, depth)[0]
+        if abs(residual) < 1e-12 or abs(ample - short) < 1e-12:
             break
-        if surplus < 0:
-            short, lack = depth, surplus
+        if residual < 0:
+            short, lack = depth, residual
         else:
-            ample, spare = depth, surplus
+            ample, spare = depth, residual
     return depth
 
 
 @kernel
-def _subcritical(net: Layout, step: Step) -> tuple[float, bool]:
+def _subcritical(net: NetworkState, step: Step) -> tuple[float, bool]:
     """The depth, and whether it is critical for want of a subcritical one."""
     depth, slope = step.depth, 1.0
-    surplus, froude2 = _surplus(net, step, depth)
+    residual, froude2 = _energy_residual(net, step, depth)
     for _ in range(12):  # the secant method, which settles most steps at once
-        change = -surplus / slope
+        change = -residual / slope
         if froude2 > 0.8 or not abs(change) < 0.5 * depth:
             break
         if abs(change) < 1e-12:
             return depth, False
-        depth, before = depth + change, surplus
-        surplus, froude2 = _surplus(net, step, depth)
-        slope = max((surplus - before) / change, 0.1)
+        depth, before = depth + change, residual
+        residual, froude2 = _energy_residual(net, step, depth)
+        slope = max((residual - before) / change, 0.1)
     critical = max(critical_depth(net, step.to), THIN)
-    if _surplus(net, step, critical)[0] >= 0:
+    if _energy_residual(net, step, critical)[0] >= 0:
         return critical, True
     low, high = critical, max(1.2 * critical, step.energy - _bed(net, step.to))
-    while _surplus(net, step, high)[0] < 0 and high < 1e5:
+    while _energy_residual(net, step, high)[0] < 0 and high < 1e5:
         low, high = high, 2 * high
     return _root(net, step, low, high), False
 
 
 @kernel
-def _supercritical(net: Layout, step: Step) -> tuple[float, bool]:
+def _supercritical(net: NetworkState, step: Step) -> tuple[float, bool]:
     critical = max(critical_depth(net, step.to), THIN)
-    if _surplus(net, step, critical)[0] >= 0:
+    if _energy_residual(net, step, critical)[0] >= 0:
         return critical, True
     short, ample = critical, 0.7 * critical
-    while _surplus(net, step, ample)[0] < 0 and ample > THIN:
+    while _energy_residual(net, step, ample)[0] < 0 and ample > THIN:
         short, ample = ample, 0.7 * ample
     return _root(net, step, short, ample), False
 
@@ -200,60 +200,66 @@ def arriving(mark: Record, entering: float) -> float:
 
 @kernel
 def _cross(
-    net: Layout,
-    marks: Records,
+    net: NetworkState,
+    profile: Records,
     index: int,
     entering: float,
-    way: int,
+    direction: int,
     depth: float,
     count: float,
-    rapid: bool,
+    supercritical: bool,
 ) -> tuple[float, bool]:
     """March over a link in `count` steps, from the depth at its start (way +1) or at its end (−1)."""
     link = net.links[index]
-    first, second = marks[link.start], marks[link.start + 1]
+    first, second = profile[link.start], profile[link.start + 1]
     start_flow, end_flow = entering + first.gained_after, entering + second.gained_before + second.merged
     start_head, end_head = arriving(first, entering), arriving(second, entering)
     upper = net.points[link.start + (start_flow + end_flow < 0)]
     joining = net.spans[index].joining + (0.0 if upper.is_end else net.ports[upper.node].point_supply)
     joining, lossy = joining * (not first.unmixed), index if link.lossy else -1
-    share, control = (0.0 if way > 0 else 1.0), False
+    share, control = (0.0 if direction > 0 else 1.0), False
     for _ in range(int(np.ceil(count))):
-        here = Place(link.start, share, start_head + share * (end_head - start_head))
-        ahead = min(max(share + way / count, 0.0), 1.0)
+        here = Position(link.start, share, start_head + share * (end_head - start_head))
+        ahead = min(max(share + direction / count, 0.0), 1.0)
         ahead = round(ahead) if min(ahead, 1 - ahead) < 1e-12 else ahead
-        flow = (start_flow + 0.5 * (share + ahead) * (end_flow - start_flow)) * -way
+        flow = (start_flow + 0.5 * (share + ahead) * (end_flow - start_flow)) * -direction
         wet, level, part = _section(net, here, depth), _bed(net, here) + depth, abs(ahead - share)
-        there = Place(link.start, ahead, start_head + ahead * (end_head - start_head))
-        mixing = -way * part * joining * 0.5 * (here.discharge + there.discharge) / GRAVITY
+        there = Position(link.start, ahead, start_head + ahead * (end_head - start_head))
+        mixing = -direction * part * joining * 0.5 * (here.discharge + there.discharge) / GRAVITY
         step = Step(
             there,
             level + velocity_head(wet, here.discharge), level, depth, wet.area, conveyance(wet),
-            part * link.length * flow * abs(flow), mixing, rapid,
+            part * link.length * flow * abs(flow), mixing, supercritical,
             first.plain != 0, lossy, _stretch(net, index, here, depth) if link.lossy else 1.0,
         )  # fmt: skip
-        depth, control = _supercritical(net, step) if rapid else _subcritical(net, step)
+        depth, control = _supercritical(net, step) if supercritical else _subcritical(net, step)
         share = ahead
     return depth, control
 
 
 @kernel
 def _cross_finely(
-    net: Layout, marks: Records, index: int, entering: float, way: int, refine: bool, rapid: bool
+    net: NetworkState,
+    profile: Records,
+    index: int,
+    entering: float,
+    direction: int,
+    refine: bool,
+    supercritical: bool,
 ) -> tuple[float, bool]:
     """`_cross` in as many steps as the change of depth calls for. A fractional count keeps it continuous."""
-    known = marks[net.links[index].start + (way < 0)].depth
-    depth, control = _cross(net, marks, index, entering, way, known, 1.0, rapid)
+    known = profile[net.links[index].start + (direction < 0)].depth
+    depth, control = _cross(net, profile, index, entering, direction, known, 1.0, supercritical)
     count = min(abs(depth - known) / (DEPTH_STEP * max(min(depth, known), 1e-3)), MOST_STEPS)
     if refine and count > 1:
-        return _cross(net, marks, index, entering, way, known, count, rapid)
+        return _cross(net, profile, index, entering, direction, known, count, supercritical)
     return depth, control
 
 
 @kernel
-def march(
-    net: Layout,
-    marks: Records,
+def march_subcritical(
+    net: NetworkState,
+    profile: Records,
     reach: int,
     start: int,
     stop: int,
@@ -265,32 +271,32 @@ def march(
 
     `entering` is the discharge at the reach's first point.
     """
-    mark, point = marks[start], net.points[start]
-    place = Place(start, 0.0, arriving(mark, entering))
+    mark, point = profile[start], net.points[start]
+    position = Position(start, 0.0, arriving(mark, entering))
     mark.depth, mark.control = max(level - point.bed, THIN), False
-    if froude_squared(_section(net, place, mark.depth), place.discharge) > 0.8:
-        critical = critical_depth(net, place)
+    if froude_squared(_section(net, position, mark.depth), position.discharge) > 0.8:
+        critical = critical_depth(net, position)
         mark.depth, mark.control = max(mark.depth, critical), mark.depth < critical * (1 + 1e-4)
-    way = 1 if stop > start else -1
-    for i in range(start, stop, way):
-        index = min(i, i + way) - reach
-        marks[i + way].depth, marks[i + way].control = _cross_finely(
-            net, marks, index, entering, way, refine, False
+    direction = 1 if stop > start else -1
+    for i in range(start, stop, direction):
+        index = min(i, i + direction) - reach
+        profile[i + direction].depth, profile[i + direction].control = _cross_finely(
+            net, profile, index, entering, direction, refine, False
         )
-    return net.points[stop].bed + marks[stop].depth
+    return net.points[stop].bed + profile[stop].depth
 
 
 @kernel
-def _momentum(net: Layout, point: int, discharge: float, depth: float) -> float:
+def _momentum(net: NetworkState, point: int, discharge: float, depth: float) -> float:
     wet = look_up(net.rows, net.points[point], depth)
     beta = (wet.alpha + 2) / 3  # to first order in the spread of velocities
     return beta * discharge**2 / (GRAVITY * wet.area) + first_moment(net.rows, net.points[point], depth)
 
 
 @kernel
-def shoot(
-    net: Layout,
-    marks: Records,
+def march_supercritical(
+    net: NetworkState,
+    profile: Records,
     reach: int,
     start: int,
     stop: int,
@@ -302,36 +308,41 @@ def shoot(
 
     Water enters with `excess` energy over critical flow; what it leaves with is returned.
     """
-    way = 1 if stop > start else -1
-    rapid = False
-    for i in range(start, stop + way, way):
-        mark = marks[i]
-        place = Place(i, 0.0, arriving(mark, entering))
+    direction = 1 if stop > start else -1
+    supercritical = False
+    for i in range(start, stop + direction, direction):
+        mark = profile[i]
+        position = Position(i, 0.0, arriving(mark, entering))
         depth, choked = 0.0, True
-        if place.discharge * way <= 0:
-            rapid = False
+        if position.discharge * direction <= 0:
+            supercritical = False
             continue
         if i == start and excess > 0:
             bed = net.points[i].bed
-            energy = bed + _energy(net, place, critical_depth(net, place)) + excess
+            energy = bed + _energy(net, position, critical_depth(net, position)) + excess
             depth, choked = _supercritical(
-                net, Step(place, energy, bed, 0.0, 0.0, 0.0, 0.0, 0.0, True, False, -1, 1.0)
+                net, Step(position, energy, bed, 0.0, 0.0, 0.0, 0.0, 0.0, True, False, -1, 1.0)
             )
-        elif rapid:
-            index = min(i, i - way) - reach
-            depth, choked = _cross_finely(net, marks, index, entering, way, refine, True)
-        rapid = bool(mark.control)
+        elif supercritical:
+            index = min(i, i - direction) - reach
+            depth, choked = _cross_finely(net, profile, index, entering, direction, refine, True)
+        supercritical = bool(mark.control)
         if not choked and (
-            rapid
-            or _momentum(net, i, place.discharge, depth) > _momentum(net, i, place.discharge, mark.depth)
+            supercritical
+            or _momentum(net, i, position.discharge, depth)
+            > _momentum(net, i, position.discharge, mark.depth)
         ):
-            mark.depth, rapid = depth, True
-    return excess_energy(net, stop, arriving(marks[stop], entering), marks[stop].depth) if rapid else 0.0
+            mark.depth, supercritical = depth, True
+    return (
+        excess_energy(net, stop, arriving(profile[stop], entering), profile[stop].depth)
+        if supercritical
+        else 0.0
+    )
 
 
 @kernel
-def excess_energy(net: Layout, point: int, discharge: float, depth: float) -> float:
+def excess_energy(net: NetworkState, point: int, discharge: float, depth: float) -> float:
     """The energy that supercritical flow has over critical flow; zero if subcritical."""
-    place = Place(point, 0.0, discharge)
-    critical = critical_depth(net, place)
-    return _energy(net, place, depth) - _energy(net, place, critical) if 0 < depth < critical else 0.0
+    position = Position(point, 0.0, discharge)
+    critical = critical_depth(net, position)
+    return _energy(net, position, depth) - _energy(net, position, critical) if 0 < depth < critical else 0.0

@@ -51,7 +51,7 @@ class Bridge:
     pressure: bool = True  # else high flows take the energy method too
 
 
-class _Way(NamedTuple):
+class _Sections(NamedTuple):
     """Tables of the four sections from downstream up, at the same levels."""
 
     levels: Floats
@@ -62,75 +62,83 @@ class _Way(NamedTuple):
 
 
 @inlined
-def _at(way: _Way, section: int, row: int, level: float) -> float:
-    i = min(max(int(np.searchsorted(way.levels, level)) - 1, 0), len(way.levels) - 2)
-    share = (level - way.levels[i]) / (way.levels[i + 1] - way.levels[i])
-    table = way.tables[section, row]
+def _at(sections: _Sections, section: int, row: int, level: float) -> float:
+    i = min(max(int(np.searchsorted(sections.levels, level)) - 1, 0), len(sections.levels) - 2)
+    share = (level - sections.levels[i]) / (sections.levels[i + 1] - sections.levels[i])
+    table = sections.tables[section, row]
     return max(table[i] + min(share, 1.0) * (table[i + 1] - table[i]), 1e-9)
 
 
 @kernel
-def _head(way: _Way, section: int, level: float, flow: float) -> float:
-    return _at(way, section, ALPHA, level) * (flow / _at(way, section, AREA, level)) ** 2 / (2 * GRAVITY)
+def _head(sections: _Sections, section: int, level: float, flow: float) -> float:
+    return (
+        _at(sections, section, ALPHA, level)
+        * (flow / _at(sections, section, AREA, level)) ** 2
+        / (2 * GRAVITY)
+    )
 
 
 @kernel
-def _surplus(way: _Way, lower: int, upper: int, tail: float, level: float, flow: float) -> float:
+def _energy_residual(
+    sections: _Sections, lower: int, upper: int, tail: float, level: float, flow: float
+) -> float:
     """Of energy at the upper section."""
-    below, above = _head(way, lower, tail, flow), _head(way, upper, level, flow)
-    mean = 0.5 * (_at(way, lower, CONVEYANCE, tail) + _at(way, upper, CONVEYANCE, level))
-    loss = way.lengths[lower:upper].sum() * (flow / mean) ** 2
-    loss += way.contraction * (below - above) if below > above else way.expansion * (above - below)
+    below, above = _head(sections, lower, tail, flow), _head(sections, upper, level, flow)
+    mean = 0.5 * (_at(sections, lower, CONVEYANCE, tail) + _at(sections, upper, CONVEYANCE, level))
+    loss = sections.lengths[lower:upper].sum() * (flow / mean) ** 2
+    loss += sections.contraction * (below - above) if below > above else sections.expansion * (above - below)
     return level + above - tail - below - loss
 
 
 @kernel
-def _critical(way: _Way, section: int, flow: float) -> float:
-    best, least = way.levels[-1], np.inf
-    for i, level in enumerate(way.levels):
+def _critical(sections: _Sections, section: int, flow: float) -> float:
+    best, least = sections.levels[-1], np.inf
+    for i, level in enumerate(sections.levels):
         if level > least:
             break
-        area = max(way.tables[section, AREA, i], 1e-9)
-        energy = level + way.tables[section, ALPHA, i] * (flow / area) ** 2 / (2 * GRAVITY)
+        area = max(sections.tables[section, AREA, i], 1e-9)
+        energy = level + sections.tables[section, ALPHA, i] * (flow / area) ** 2 / (2 * GRAVITY)
         if energy < least:
             best, least = level, energy
     return best
 
 
 @kernel
-def _solve(way: _Way, lower: int, upper: int, known: float, flow: float, least: float, upward: bool) -> float:
+def _solve(
+    sections: _Sections, lower: int, upper: int, known: float, flow: float, least: float, upward: bool
+) -> float:
     """The subcritical level at one section from that at the other; or else `least`, the critical."""
     level, span, sign = max(known, least), 0.02, 1.0 if upward else -1.0
     low = high = level
     lack = spare = 0.0
     for count in range(60):
         tail, head = (known, level) if upward else (level, known)
-        miss = sign * _surplus(way, lower, upper, tail, head, flow)
-        if miss < 0:
-            low, lack = level, miss
+        residual = sign * _energy_residual(sections, lower, upper, tail, head, flow)
+        if residual < 0:
+            low, lack = level, residual
         else:
-            high, spare = level, miss
+            high, spare = level, residual
         if lack < 0 < spare:
-            if abs(miss) < 1e-9:
+            if abs(residual) < 1e-9:
                 break
             level = (low * spare - high * lack) / (spare - lack) if count % 3 else 0.5 * (low + high)
-        elif miss == 0 or (miss > 0 and level <= least):
+        elif residual == 0 or (residual > 0 and level <= least):
             break
         else:
-            level, span = max(level - np.sign(miss) * span, least), 2 * span
+            level, span = max(level - np.sign(residual) * span, least), 2 * span
     return level
 
 
 @compiled
-def _energy_method(way: _Way, tails: Floats, flows: Floats) -> Floats:
+def _energy_method(sections: _Sections, tails: Floats, flows: Floats) -> Floats:
     """For each tailwater and flow: the level at each section."""
     levels = np.empty((4, len(tails), len(flows)))
     for k, flow in enumerate(flows):
         for section in range(4):
-            least = _critical(way, section, flow)
+            least = _critical(sections, section, flow)
             for j, tail in enumerate(tails):
                 levels[section, j, k] = (
-                    _solve(way, section - 1, section, levels[section - 1, j, k], flow, least, True)
+                    _solve(sections, section - 1, section, levels[section - 1, j, k], flow, least, True)
                     if section
                     else max(tail, least)
                 )
@@ -138,26 +146,26 @@ def _energy_method(way: _Way, tails: Floats, flows: Floats) -> Floats:
 
 
 @compiled
-def _as_tailwater(way: _Way, headwaters: Floats, flows: Floats) -> Floats:
+def _as_tailwater(sections: _Sections, headwaters: Floats, flows: Floats) -> Floats:
     found = np.empty(headwaters.shape)
     for k, flow in enumerate(flows):
-        least = _critical(way, 0, flow)
+        least = _critical(sections, 0, flow)
         for j in range(len(found)):
-            found[j, k] = _solve(way, 0, 3, headwaters[j, k], flow, least, False)
+            found[j, k] = _solve(sections, 0, 3, headwaters[j, k], flow, least, False)
     return found
 
 
 @compiled
-def _level_of(way: _Way, energies: Floats, flows: Floats) -> Floats:
+def _level_of(sections: _Sections, energies: Floats, flows: Floats) -> Floats:
     """At the section upstream."""
     found = energies.copy()
     for k, flow in enumerate(flows):
-        least = _critical(way, 3, flow)
+        least = _critical(sections, 3, flow)
         for j in range(len(found)):
             for _ in range(20):
                 before, found[j, k] = (
                     found[j, k],
-                    max(energies[j, k] - _head(way, 3, found[j, k], flow), least),
+                    max(energies[j, k] - _head(sections, 3, found[j, k], flow), least),
                 )
                 if abs(before - found[j, k]) < 1e-7:
                     break
@@ -202,7 +210,7 @@ class _Rater:
         first, last = (open_table(section, levels) for section in outer)
         lengths = np.array(bridge.lengths[::-1], float)
         self.whole, self.under = (
-            _Way(
+            _Sections(
                 levels,
                 np.array([first, self.below.table(levels, over), self.above.table(levels, over), last]),
                 lengths,
@@ -216,35 +224,37 @@ class _Rater:
             most * np.r_[np.geomspace(1e-6, 2e-3, 16, endpoint=False), np.geomspace(2e-3, 1, FLOWS - 16)]
         )
 
-    def _read(self, way: _Way, section: int, row: int, levels: Floats) -> Floats:
-        return np.maximum(np.interp(levels, way.levels, way.tables[section, row]), 1e-9)
+    def _read(self, sections: _Sections, section: int, row: int, levels: Floats) -> Floats:
+        return np.maximum(np.interp(levels, sections.levels, sections.tables[section, row]), 1e-9)
 
-    def _head(self, way: _Way, section: int, levels: Floats) -> Floats:
+    def _head(self, sections: _Sections, section: int, levels: Floats) -> Floats:
         return (
-            self._read(way, section, ALPHA, levels)
-            * (self.flows / self._read(way, section, AREA, levels)) ** 2
+            self._read(sections, section, ALPHA, levels)
+            * (self.flows / self._read(sections, section, AREA, levels)) ** 2
             / (2 * GRAVITY)
         )
 
-    def _low_flow(self, way: _Way) -> Floats:
+    def _low_flow(self, sections: _Sections) -> Floats:
         """The energy upstream. The other methods give way to the energy method once the deck is wet."""
-        bridge, levels = self.bridge, _energy_method(way, self.tails, self.flows)
-        found = {"energy": levels[3] + self._head(way, 3, levels[3])}
-        piers, area = self._read(way, 2, PIER_AREA, levels[0]), self._read(way, 0, AREA, levels[0])
+        bridge, levels = self.bridge, _energy_method(sections, self.tails, self.flows)
+        found = {"energy": levels[3] + self._head(sections, 3, levels[3])}
+        piers, area = self._read(sections, 2, PIER_AREA, levels[0]), self._read(sections, 0, AREA, levels[0])
         blocked, head = np.minimum(piers / area, 0.9), (self.flows / area) ** 2 / (2 * GRAVITY)
         if bridge.pier_drag:  # the drag on the piers, spread over the flow, in place of the transition losses
-            plain = _energy_method(way._replace(contraction=0.0, expansion=0.0), self.tails, self.flows)[3]
-            found["momentum"] = plain + self._head(way, 3, plain) + bridge.pier_drag * blocked * head
+            plain = _energy_method(sections._replace(contraction=0.0, expansion=0.0), self.tails, self.flows)[
+                3
+            ]
+            found["momentum"] = plain + self._head(sections, 3, plain) + bridge.pier_drag * blocked * head
         if k := bridge.yarnell:
             speed = head / np.maximum(levels[0] - self.below.bed, 1e-6)
             level = levels[0] + 2 * k * (k + 10 * speed - 0.6) * (blocked + 15 * blocked**4) * head
-            found["yarnell"] = level + self._head(way, 3, level)
+            found["yarnell"] = level + self._head(sections, 3, level)
         chosen = (
             np.max([*found.values()], axis=0)
             if bridge.low_flow == "highest"
             else found.get(bridge.low_flow, found["energy"])
         )
-        choked = levels[2] + 2 * self._head(way, 2, levels[2]) > 2 * levels[2] - self.above.bed
+        choked = levels[2] + 2 * self._head(sections, 2, levels[2]) > 2 * levels[2] - self.above.bed
         return np.where((levels[2] > self.above.soffit) | choked, np.maximum(chosen, found["energy"]), chosen)
 
     def _pressed(self) -> Floats:

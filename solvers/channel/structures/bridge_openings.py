@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.channel.output import filled_sections
-from solvers.channel.sections.panels import Ground, divide
+from solvers.channel.sections.panels import Panels, divide
 from solvers.channel.sections.section import Floats, Section, wet_part
 from solvers.channel.sections.tables import tabulate
 from solvers.channel.state import POINT
@@ -102,7 +102,7 @@ def _gap(floor: float, ceiling: float) -> float:
 
 
 @compiled
-def _fill(ground: Ground, low: Floats, top: Floats, pier: Floats, depths: Floats) -> Floats:
+def _fill(ground: Panels, low: Floats, top: Floats, pier: Floats, depths: Floats) -> Floats:
     table, height, count = np.zeros((4, len(depths))), ground.height, len(low)
     for k, depth in enumerate(depths):
         area = perimeter = part_area = part_conveyance = cubes = 0.0

@@ -11,7 +11,7 @@ import numpy as np
 from solvers.channel.boundaries import row_before, value_at
 from solvers.channel.network import Hold
 from solvers.channel.sections.tables import look_up
-from solvers.channel.state import Layout
+from solvers.channel.state import NetworkState
 from solvers.channel.structures.records import Works
 from solvers.channel.structures.sites import site_flow
 from solvers.compiled import GRAVITY, Record, inlined, kernel
@@ -25,7 +25,7 @@ ON_TARGET = 1e-4  # m: nearer than this, a gate sets no limit on the step
 
 
 @inlined
-def _sensed(net: Layout, operation: Record) -> Record:
+def _sensed(net: NetworkState, operation: Record) -> Record:
     return net.nodes[net.points[operation.sensor].node]
 
 
@@ -36,7 +36,7 @@ def _duty(operation: Record, level: float) -> float:
 
 
 @kernel
-def operate(net: Layout, works: Works, time: float) -> None:
+def operate(net: NetworkState, works: Works, time: float) -> None:
     """Set the structures as they are at a time."""
     row = row_before(net, time)
     for operation in works.operations:
@@ -52,7 +52,7 @@ def operate(net: Layout, works: Works, time: float) -> None:
 
 
 @inlined
-def _switch(net: Layout, operation: Record, time: float) -> float:
+def _switch(net: NetworkState, operation: Record, time: float) -> float:
     if time < operation.switched + RUN_UP - 1e-6:
         return RUN_UP / 3
     node = _sensed(net, operation)
@@ -66,7 +66,7 @@ def _switch(net: Layout, operation: Record, time: float) -> float:
 
 
 @inlined
-def _tuning(net: Layout, operation: Record) -> tuple[float, float]:
+def _tuning(net: NetworkState, operation: Record) -> tuple[float, float]:
     """The gain, in m³/s for a metre of error, and the integral time."""
     node, point = _sensed(net, operation), net.points[operation.sensor]
     if operation.pool_length == 0:
@@ -78,7 +78,9 @@ def _tuning(net: Layout, operation: Record) -> tuple[float, float]:
 
 
 @kernel
-def _steer(net: Layout, works: Works, operation: Record, time: float, step: float, coming: float) -> float:
+def _steer(
+    net: NetworkState, works: Works, operation: Record, time: float, step: float, coming: float
+) -> float:
     """Move a gate by the change of its error and by the error itself, so that a limit winds nothing up."""
     one, site = works.structures[operation.structure], works.sites[operation.site]
     flux = net.fluxes[len(net.links) + operation.site]
@@ -119,7 +121,7 @@ def _steer(net: Layout, works: Works, operation: Record, time: float, step: floa
 
 
 @kernel
-def regulate(net: Layout, works: Works, time: float, step: float, coming: float) -> float:
+def regulate(net: NetworkState, works: Works, time: float, step: float, coming: float) -> float:
     """Let the switches and controllers answer the step just made. Returns the longest next step."""
     longest = np.inf
     for operation in works.operations:

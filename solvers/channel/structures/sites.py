@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from solvers.channel.sections.tables import look_up
-from solvers.channel.state import HELD, Layout
+from solvers.channel.state import HELD, NetworkState
 from solvers.channel.structures.records import Works
 from solvers.compiled import Record, Records, inlined, kernel
 from solvers.structures.laws import side_by_side
@@ -83,7 +83,7 @@ def _alike(one: float, other: float) -> bool:
 
 
 @inlined
-def _stiffness(net: Layout, index: int, node: Record, slope: float, basins_only: bool) -> float:
+def _stiffness(net: NetworkState, index: int, node: Record, slope: float, basins_only: bool) -> float:
     """Per second."""
     if node.mode == HELD or slope == 0 or (basins_only and index <= net.links[-1].start + 1):
         return 0.0
@@ -91,7 +91,9 @@ def _stiffness(net: Layout, index: int, node: Record, slope: float, basins_only:
 
 
 @kernel
-def linearise_sites(net: Layout, works: Works, step: float, theta: float, first: bool, box: bool) -> None:
+def linearise_sites(
+    net: NetworkState, works: Works, step: float, theta: float, first: bool, box: bool
+) -> None:
     """Set each site's flux about the trial levels."""
     for i, site in enumerate(works.sites):
         flux = net.fluxes[len(net.links) + i]
@@ -127,21 +129,21 @@ def _solved(site: Record, flux: Record) -> float:
 
 
 @kernel
-def unsettled_site(net: Layout, works: Works) -> int:
+def unsettled_site(net: NetworkState, works: Works) -> int:
     """The start node of a site whose flux misses its law at the trial levels, or −1."""
     worst = -1
     for i, site in enumerate(works.sites):
         flux = net.fluxes[len(net.links) + i]
         start, end = net.nodes[flux.start_node].trial, net.nodes[flux.end_node].trial
         site.trial, solved = site_flow(net.rows, net.points, works, site, start, end), _solved(site, flux)
-        slack = TOLERANCE * abs(solved) + NUDGE * site.slope if solved * site.trial > 0 else 0.0
-        if not abs(solved - site.trial) <= slack + TRICKLE:
+        tolerance = TOLERANCE * abs(solved) + NUDGE * site.slope if solved * site.trial > 0 else 0.0
+        if not abs(solved - site.trial) <= tolerance + TRICKLE:
             worst = flux.start_node
     return worst
 
 
 @kernel
-def commit_sites(net: Layout, works: Works, step: float) -> None:
+def commit_sites(net: NetworkState, works: Works, step: float) -> None:
     """Share each site's water among its structures. It must follow `unsettled_site`."""
     for i, site in enumerate(works.sites):
         flux, total = net.fluxes[len(net.links) + i], 0.0
@@ -157,7 +159,7 @@ def commit_sites(net: Layout, works: Works, step: float) -> None:
 
 
 @kernel
-def start_sites(net: Layout, works: Works) -> None:
+def start_sites(net: NetworkState, works: Works) -> None:
     """Set the discharges from the nodes' levels."""
     for i, site in enumerate(works.sites):
         flux = net.fluxes[len(net.links) + i]

@@ -11,7 +11,7 @@ from __future__ import annotations
 from solvers.channel.boundaries import outflow_and_rate
 from solvers.channel.network import Condition
 from solvers.channel.sections.tables import Wet, fill
-from solvers.channel.state import DRAINED, FREE, HELD, STARVED, Layout
+from solvers.channel.state import DRAINED, FREE, HELD, STARVED, NetworkState
 from solvers.channel.structures.records import Works
 from solvers.channel.structures.sites import linearise_sites, unsettled_site
 from solvers.channel.unsteady.elimination import System, solve
@@ -33,7 +33,7 @@ def wet_of(point: Record) -> Wet:
 
 
 @kernel
-def fill_nodes(net: Layout) -> None:
+def fill_nodes(net: NetworkState) -> None:
     """Fill every section to its node's trial level."""
     for node in net.nodes:
         node.trial_volume = node.surface = 0.0
@@ -49,7 +49,7 @@ def fill_nodes(net: Layout) -> None:
 
 
 @kernel
-def _assemble(net: Layout, system: System, step: float) -> None:
+def _assemble(net: NetworkState, system: System, step: float) -> None:
     """Linearise about the trial levels. The unknowns are the changes of level over the step."""
     system.coupling[:] = 0.0
     per_step = 1 / step
@@ -89,7 +89,7 @@ def _fix(system: System, node: int, change: float) -> None:
 
 
 @kernel
-def _move(net: Layout, system: System) -> None:
+def _move(net: NetworkState, system: System) -> None:
     """Take the solution as the new trial, and sum each node's gain from the fluxes."""
     for i, node in enumerate(net.nodes):
         trial = node.level + system.right[i]
@@ -113,7 +113,7 @@ def _move(net: Layout, system: System) -> None:
 
 
 @kernel
-def _unbalanced(net: Layout, step: float) -> int:
+def _unbalanced(net: NetworkState, step: float) -> int:
     """A node whose level does not hold its volume yet, or −1. Switches offtakes between their modes."""
     worst = -1
     for i, node in enumerate(net.nodes):
@@ -128,16 +128,16 @@ def _unbalanced(net: Layout, step: float) -> int:
         ):
             node.mode, worst = STARVED, i
         else:
-            slack = LEVEL_TOLERANCE * min(node.trial_volume, node.surface)
-            slack += ROUND_OFF * (abs(node.bed) + 1) * (node.surface + 10 * node.length)
-            miss = abs(node.trial_volume - max(volume, 0.0)) + max(min(node.volume, 0.0) - volume, 0.0)
-            if not miss <= slack:
+            tolerance = LEVEL_TOLERANCE * min(node.trial_volume, node.surface)
+            tolerance += ROUND_OFF * (abs(node.bed) + 1) * (node.surface + 10 * node.length)
+            residual = abs(node.trial_volume - max(volume, 0.0)) + max(min(node.volume, 0.0) - volume, 0.0)
+            if not residual <= tolerance:
                 worst = i
     return worst
 
 
 @kernel
-def begin(net: Layout, theta: float) -> None:
+def begin_step(net: NetworkState, theta: float) -> None:
     """Set the nodes' modes, and linearise the outlets about the present levels."""
     for feed in net.feeds:
         if net.nodes[feed.node].demand == 0:
@@ -152,7 +152,7 @@ def begin(net: Layout, theta: float) -> None:
 
 
 @kernel
-def iterate(net: Layout, system: System, step: float) -> int:
+def newton_iteration(net: NetworkState, system: System, step: float) -> int:
     """One Newton iteration with the links' present fluxes. Returns a node still out of balance, or −1."""
     _assemble(net, system, step)
     solve(system)
@@ -162,12 +162,12 @@ def iterate(net: Layout, system: System, step: float) -> int:
 
 
 @kernel
-def balance(net: Layout, works: Works, system: System, step: float, theta: float) -> int:
+def solve_levels(net: NetworkState, works: Works, system: System, step: float, theta: float) -> int:
     """Iterate until the nodes balance and the sites meet their laws. Returns a node that fails, or −1."""
     node = -1
     for count in range(MOST_ITERATIONS):
         linearise_sites(net, works, step, theta, count == 0, False)
-        node = iterate(net, system, step)
+        node = newton_iteration(net, system, step)
         node = max(node, unsettled_site(net, works))
         if node < 0:
             break
@@ -175,7 +175,7 @@ def balance(net: Layout, works: Works, system: System, step: float, theta: float
 
 
 @kernel
-def settle_levels(net: Layout) -> None:
+def settle_levels(net: NetworkState) -> None:
     """Make the levels hold the volumes to round-off, for output."""
     for _ in range(8):
         moved = 0.0

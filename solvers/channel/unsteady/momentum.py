@@ -20,14 +20,14 @@ from solvers.channel.sections.tables import (
     transition_loss,
     velocity_head,
 )
-from solvers.channel.state import Layout
+from solvers.channel.state import NetworkState
 from solvers.compiled import GRAVITY, compiled
 
 TERMS = ("friction", "acceleration", "convection", "level_difference")
 
 
 @compiled
-def momentum_terms(net: Layout, level: Floats, box: bool) -> Floats:
+def momentum_terms(net: NetworkState, level: Floats, box: bool) -> Floats:
     """A row for each term. A link with a dry end has none."""
     terms = np.zeros((4, len(net.links)))
     for i, link in enumerate(net.links):

@@ -13,7 +13,7 @@ from solvers.channel.unsteady.simulation import Simulation
 
 
 @dataclass(frozen=True, eq=False)
-class Passage:
+class PassedVolumes:
     """Volumes over a period. They balance in every link, and at every node."""
 
     start: float
@@ -38,10 +38,10 @@ class Follower(Protocol):
 
     def begin(self, flow: Flow, volumes: Floats) -> None: ...
 
-    def follow(self, passage: Passage) -> None: ...
+    def follow(self, moved: PassedVolumes) -> None: ...
 
 
-class Tally:
+class VolumeReader:
     """Reads the passages of a simulation."""
 
     def __init__(self, simulation: Simulation, owners: int) -> None:
@@ -73,7 +73,7 @@ class Tally:
             *(rows["given_in"] - rows["given_out"] for rows in (net.feeds, net.boundaries)),
         ]
 
-    def read(self) -> Passage:
+    def read(self) -> PassedVolumes:
         simulation, halves, totals = self._simulation, self._read_halves(), self._read_totals()
         (passed, feeds, ends) = (now - before for now, before in zip(totals, self._totals, strict=True))
         net = simulation.net
@@ -83,7 +83,7 @@ class Tally:
         fed[: len(ends)] += ends
         start, self._time, self._halves, self._totals = self._time, simulation.time, halves, totals
         diffuse = simulation.owners[along], net.feeds["link"][along], feeds[along]
-        return Passage(
+        return PassedVolumes(
             start,
             self._time,
             simulation.levels(),

@@ -21,13 +21,13 @@ from solvers.channel.sections.tables import (
     transition_loss,
     velocity_head,
 )
-from solvers.channel.state import FREE, HELD, Layout
+from solvers.channel.state import FREE, HELD, NetworkState
 from solvers.channel.structures.control import operate
 from solvers.channel.structures.records import Works
 from solvers.channel.structures.sites import linearise_sites, unsettled_site
-from solvers.channel.unsteady.continuity import begin, iterate, settle_levels, wet_of
+from solvers.channel.unsteady.continuity import begin_step, newton_iteration, settle_levels, wet_of
 from solvers.channel.unsteady.elimination import System
-from solvers.channel.unsteady.time_step import commit, judge, next_time, track_peaks
+from solvers.channel.unsteady.time_step import accept_step, commit, next_time, track_peaks
 from solvers.compiled import GRAVITY, Record, Records, inlined, kernel, record
 
 SHALLOWEST = 1e-3  # m
@@ -41,7 +41,7 @@ BOX = record("head area start_store end_store trial spread")
 
 
 @inlined
-def _head(net: Layout, i: int, discharge: float, spread: float) -> tuple[float, float, float, float]:
+def _head(net: NetworkState, i: int, discharge: float, spread: float) -> tuple[float, float, float, float]:
     """The bracket of the momentum equation at the trial levels, and its rates with Q and the two levels."""
     link, span = net.links[i], net.spans[i]
     first, second = net.points[link.start], net.points[link.start + 1]
@@ -83,13 +83,13 @@ def _head(net: Layout, i: int, discharge: float, spread: float) -> tuple[float, 
 
 
 @inlined
-def _rise(net: Layout, point: int) -> float:
+def _rise(net: NetworkState, point: int) -> float:
     node = net.nodes[net.points[point].node]
     return node.trial - node.level
 
 
 @kernel
-def _linearise(boxes: Records, net: Layout, step: float, theta: float) -> int:
+def _linearise(boxes: Records, net: NetworkState, step: float, theta: float) -> int:
     """Set each link's flux about the trial state. Returns the start node of a link out of balance, or −1."""
     worst = -1
     for i, link in enumerate(net.links):
@@ -103,15 +103,17 @@ def _linearise(boxes: Records, net: Layout, step: float, theta: float) -> int:
         head, with_flow, with_start, with_end = _head(net, i, box.trial, box.spread)
         area = 0.5 * (start.area + end.area)
         inertia = link.length / (GRAVITY * step * (theta * area + (1 - theta) * box.area))
-        miss = inertia * (box.trial - link.discharge) + theta * head + (1 - theta) * box.head
-        if not abs(miss) < TOLERANCE:
+        residual = inertia * (box.trial - link.discharge) + theta * head + (1 - theta) * box.head
+        if not abs(residual) < TOLERANCE:
             worst = start.node
         # The levels also act through the spread, which carries momentum.
         storing = box.trial * link.length / (GRAVITY * area * area * step * theta)
-        give = 1 / max(inertia + theta * with_flow, 0.5 * inertia)
-        link.change_start = -give * theta * (with_start - storing * start.store_width)
-        link.change_end = give * theta * (with_end - storing * end.store_width)
-        link.change = box.trial - give * miss - link.change_start * start_rise + link.change_end * end_rise
+        response = 1 / max(inertia + theta * with_flow, 0.5 * inertia)
+        link.change_start = -response * theta * (with_start - storing * start.store_width)
+        link.change_end = response * theta * (with_end - storing * end.store_width)
+        link.change = (
+            box.trial - response * residual - link.change_start * start_rise + link.change_end * end_rise
+        )
 
         quarter = 0.25 * link.length / step
         start_stored = start.store - box.start_store - start.store_width * start_rise
@@ -123,7 +125,7 @@ def _linearise(boxes: Records, net: Layout, step: float, theta: float) -> int:
 
 
 @kernel
-def _dry_node(net: Layout) -> int:
+def _dry_node(net: NetworkState) -> int:
     """A node that is dry, or −1."""
     for point in net.points[: net.links[-1].start + 2]:  # a basin may be empty
         node = net.nodes[point.node]
@@ -133,7 +135,7 @@ def _dry_node(net: Layout) -> int:
 
 
 @kernel
-def _supercritical_node(net: Layout) -> int:
+def _supercritical_node(net: NetworkState) -> int:
     for link in net.links:
         for point in (net.points[link.start], net.points[link.start + 1]):
             if not point.is_end and froude_squared(wet_of(point), link.discharge) > FASTEST:
@@ -142,25 +144,25 @@ def _supercritical_node(net: Layout) -> int:
 
 
 @kernel
-def _solve(boxes: Records, net: Layout, works: Works, system: System, step: float, theta: float) -> int:
-    trouble = 0
+def _solve(boxes: Records, net: NetworkState, works: Works, system: System, step: float, theta: float) -> int:
+    failed_node = 0
     for count in range(MOST_ITERATIONS):
-        if max(trouble, _linearise(boxes, net, step, theta)) < 0:
+        if max(failed_node, _linearise(boxes, net, step, theta)) < 0:
             return -1
         linearise_sites(net, works, step, theta, count == 0, True)
-        trouble = iterate(net, system, step)
-        trouble = max(trouble, unsettled_site(net, works))
+        failed_node = newton_iteration(net, system, step)
+        failed_node = max(failed_node, unsettled_site(net, works))
         dry = _dry_node(net)
         if dry >= 0:
             return dry
         for i, link in enumerate(net.links):
             boxes[i].trial = link.change + link.change_start * _rise(net, link.start)
             boxes[i].trial -= link.change_end * _rise(net, link.start + 1)
-    return max(trouble, _linearise(boxes, net, step, theta), 0)
+    return max(failed_node, _linearise(boxes, net, step, theta), 0)
 
 
 @kernel
-def _remember(boxes: Records, net: Layout) -> None:
+def _remember(boxes: Records, net: NetworkState) -> None:
     for i, link in enumerate(net.links):
         box, span, start, end = boxes[i], net.spans[i], net.points[link.start], net.points[link.start + 1]
         box.start_store, box.end_store, box.area = start.store, end.store, 0.5 * (start.area + end.area)
@@ -170,12 +172,18 @@ def _remember(boxes: Records, net: Layout) -> None:
 
 @kernel
 def advance(
-    boxes: Records, net: Layout, works: Works, system: System, clock: Record, until: float, most_trials: int
+    boxes: Records,
+    net: NetworkState,
+    works: Works,
+    system: System,
+    clock: Record,
+    until: float,
+    most_trials: int,
 ) -> None:
     """Step towards `until`, stopping early after `most_trials` so that the caller can show progress."""
-    clock.trouble = max(_dry_node(net), _supercritical_node(net))
+    clock.failed_node = max(_dry_node(net), _supercritical_node(net))
     for _ in range(most_trials):
-        if clock.time >= until or clock.trouble >= 0:
+        if clock.time >= until or clock.failed_node >= 0:
             break
         time = next_time(net, clock, until, clock.largest)
         step = time - clock.time
@@ -184,8 +192,8 @@ def advance(
         set_boundaries(net, time)
         set_feeds(net, clock.time + clock.theta * step)
         operate(net, works, time)
-        begin(net, clock.theta)
-        if judge(net, clock, step, _solve(boxes, net, works, system, step, clock.theta)):
+        begin_step(net, clock.theta)
+        if accept_step(net, clock, step, _solve(boxes, net, works, system, step, clock.theta)):
             commit(net, works, clock, time)
             for i, box in enumerate(boxes):
                 net.links[i].acceleration = (box.trial - net.links[i].discharge) / step
@@ -193,6 +201,6 @@ def advance(
                 net.spans[i].start_discharge = box.trial - 0.5 * box.spread
                 net.spans[i].end_discharge = box.trial + 0.5 * box.spread
                 track_peaks(net, net.links[i])
-            clock.trouble = _supercritical_node(net)
+            clock.failed_node = _supercritical_node(net)
     if clock.time >= until:
         settle_levels(net)

@@ -12,13 +12,13 @@ from solvers.channel.boundaries import set_boundaries, set_feeds
 from solvers.channel.network import Flow, Forcing, Network
 from solvers.channel.output import read_flow, share_discharge
 from solvers.channel.sections.section import Floats
-from solvers.channel.state import HELD, Layout, feed_owners, lay_out
+from solvers.channel.state import HELD, NetworkState, feed_owners, lay_out
 from solvers.channel.structures.control import operate, regulate
 from solvers.channel.structures.records import Works, lay_works
 from solvers.channel.structures.sites import start_sites
 from solvers.channel.unsteady import preissmann as box
 from solvers.channel.unsteady import staggered
-from solvers.channel.unsteady.continuity import begin, fill_nodes
+from solvers.channel.unsteady.continuity import begin_step, fill_nodes
 from solvers.channel.unsteady.elimination import plan
 from solvers.channel.unsteady.momentum import momentum_terms
 from solvers.channel.unsteady.time_step import CLOCK
@@ -32,10 +32,10 @@ STEPS_PER_TIDE = 60
 
 
 @kernel
-def _start(net: Layout, works: Works) -> None:
+def _start(net: NetworkState, works: Works) -> None:
     set_boundaries(net, 0.0)
     set_feeds(net, 0.0)
-    begin(net, 1.0)
+    begin_step(net, 1.0)
     for node in net.nodes:
         level = (
             net.boundaries[node.boundary].value if node.mode == HELD and node.boundary >= 0 else node.level
@@ -106,7 +106,7 @@ class Simulation:
         tides = np.concatenate([np.empty((0, 3)), *(boundary.tides for boundary in forcing.boundaries)])
         period = tides[tides[:, 0] != 0, 1].min(initial=np.inf)
         self.clock["largest"] = min(largest_step, period / STEPS_PER_TIDE)
-        self.clock["theta"], self.clock["trouble"] = theta, -1
+        self.clock["theta"], self.clock["failed_node"] = theta, -1
         # The box scheme is sharpest at a Courant number of 1, and rings at a sudden change below that.
         self.clock["courant"] = 1.0 if scheme == "box" else 0.5
         self.clock["step"] = (
@@ -126,8 +126,8 @@ class Simulation:
         """Go some way towards a time."""
         steps = max(WORK_PER_CALL // len(self.net.links), 1) if most_steps is None else most_steps
         self._advance(self.net, self.works, self._system, self.clock, float(until), int(steps))
-        if self.clock["trouble"] >= 0:
-            raise self._failure(int(np.flatnonzero(self.network.node == self.clock["trouble"])[0]))
+        if self.clock["failed_node"] >= 0:
+            raise self._failure(int(np.flatnonzero(self.network.node == self.clock["failed_node"])[0]))
 
     def _failure(self, point: int) -> SolverError:
         if self.scheme == "box":

@@ -11,7 +11,7 @@ from solvers.channel.network import OUTSIDE, Flow, Forcing, Network
 from solvers.channel.output import FILM
 from solvers.channel.sections.section import Floats
 from solvers.channel.steady.solve import frozen, steady_flow
-from solvers.channel.unsteady.passed_volumes import Follower, Tally
+from solvers.channel.unsteady.passed_volumes import Follower, VolumeReader
 from solvers.channel.unsteady.simulation import Scheme, Simulation, Start
 
 MOST_WARM_UP_STEPS = 2000
@@ -68,15 +68,15 @@ def solve_unsteady(
     initial, highest = simulation.volume, network.bed.copy()
     wanted, stops, steps = set(times), times, None
     if follower:
-        tally, steps = Tally(simulation, len(forcing.boundaries) + len(forcing.sources)), 1
+        reader, steps = VolumeReader(simulation, len(forcing.boundaries) + len(forcing.sources)), 1
         stops = np.union1d(times, np.r_[follower.changes, forcing.times].clip(0, times[-1]))
-        follower.begin(simulation.flow(), tally.volumes)
+        follower.begin(simulation.flow(), reader.volumes)
     for until in stops:
         while simulation.time < until:
             began, done = simulation.time, simulation.clock["steps"]
             simulation.advance(until, steps)
             if follower and simulation.time > began:
-                follower.follow(tally.read())
+                follower.follow(reader.read())
                 step = (simulation.time - began) / (simulation.clock["steps"] - done)
                 steps = int(np.clip(follower.period / step, 1, 20))
             progress(simulation.time / times[-1])

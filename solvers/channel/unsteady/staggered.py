@@ -31,12 +31,12 @@ from solvers.channel.sections.tables import (
     transition_loss,
     velocity_head,
 )
-from solvers.channel.state import Layout
+from solvers.channel.state import NetworkState
 from solvers.channel.structures.control import operate
 from solvers.channel.structures.records import Works
-from solvers.channel.unsteady.continuity import balance, begin, settle_levels, wet_of
+from solvers.channel.unsteady.continuity import begin_step, settle_levels, solve_levels, wet_of
 from solvers.channel.unsteady.elimination import System
-from solvers.channel.unsteady.time_step import commit, judge, next_time, track_peaks
+from solvers.channel.unsteady.time_step import accept_step, commit, next_time, track_peaks
 from solvers.compiled import GRAVITY, Record, inlined, kernel
 
 DRY = 1e-6  # m: thinner water does not flow
@@ -58,12 +58,12 @@ def split_energy(wet: Wet, depth: float, discharge: float) -> tuple[float, float
 
 
 @kernel
-def _arrival(net: Layout, link: Record, discharge: float) -> tuple[Wet, float]:
+def _arrival(net: NetworkState, link: Record, discharge: float) -> tuple[Wet, float]:
     """The section and depth at which water reaches the end of a link where the level is too low to matter.
 
     That is critical depth, or the depth upstream if the flow is supercritical already.
     """
-    up, down = net.points[link.start + (link.way < 0)], net.points[link.start + (link.way > 0)]
+    up, down = net.points[link.start + (link.direction < 0)], net.points[link.start + (link.direction > 0)]
     depth = up_depth = net.nodes[up.node].level - up.bed
     wet = look_up(net.rows, down, depth)
     for _ in range(3):
@@ -77,7 +77,7 @@ def _arrival(net: Layout, link: Record, discharge: float) -> tuple[Wet, float]:
 
 
 @inlined
-def _choose_way(net: Layout, link: Record) -> None:
+def _choose_way(net: NetworkState, link: Record) -> None:
     """Set the way that the link's water comes from: +1 from its start, −1 from its end, 0 if that is dry."""
     start, end = net.points[link.start], net.points[link.start + 1]
     start_level, end_level = net.nodes[start.node].level, net.nodes[end.node].level
@@ -85,22 +85,22 @@ def _choose_way(net: Layout, link: Record) -> None:
     start_wet = start_level - start.bed > DRY and start.area > 0
     end_wet = end_level - end.bed > DRY and end.area > 0
     if link.velocity > 0 and start_wet:
-        way = 1
+        direction = 1
     elif link.velocity < 0 and end_wet:
-        way = -1
+        direction = -1
     else:
         link.velocity = 0.0
-        way = int(start_wet) if link.start_level >= link.end_level else -int(end_wet)
-    if way * link.way < 0:  # the flow has turned, and its velocity now refers to the other area
-        link.velocity *= min(1.0, end.area / start.area if way > 0 else start.area / end.area)
-    link.way = way
-    link.discharge = link.velocity * (start.area if way > 0 else end.area)
+        direction = int(start_wet) if link.start_level >= link.end_level else -int(end_wet)
+    if direction * link.direction < 0:  # the flow has turned, and its velocity now refers to the other area
+        link.velocity *= min(1.0, end.area / start.area if direction > 0 else start.area / end.area)
+    link.direction = direction
+    link.discharge = link.velocity * (start.area if direction > 0 else end.area)
 
 
 @kernel
-def _fall(net: Layout, link: Record, wet: Wet, depth: float) -> tuple[Wet, float]:
+def _fall(net: NetworkState, link: Record, wet: Wet, depth: float) -> tuple[Wet, float]:
     """Raise the lower end of a link to where the water really arrives, if its node lies far below that."""
-    up, down = net.points[link.start + (link.way < 0)], net.points[link.start + (link.way > 0)]
+    up, down = net.points[link.start + (link.direction < 0)], net.points[link.start + (link.direction > 0)]
     if not down.is_end and depth >= 0.5 * (net.nodes[up.node].level - up.bed):
         return wet, depth
     free, free_depth = _arrival(net, link, link.discharge)
@@ -109,7 +109,7 @@ def _fall(net: Layout, link: Record, wet: Wet, depth: float) -> tuple[Wet, float
         free = look_up(net.rows, down, free_depth)
     if free_depth <= depth:
         return wet, depth
-    if link.way > 0:
+    if link.direction > 0:
         link.end_level = down.bed + free_depth
     else:
         link.start_level = down.bed + free_depth
@@ -117,7 +117,7 @@ def _fall(net: Layout, link: Record, wet: Wet, depth: float) -> tuple[Wet, float
 
 
 @kernel
-def prepare(net: Layout, step: float) -> float:
+def prepare(net: NetworkState, step: float) -> float:
     """Move the velocities on over the step just made, if any; then work out each link's discharge and the
     speeds at its ends. Returns the longest stable step.
     """
@@ -131,16 +131,19 @@ def prepare(net: Layout, step: float) -> float:
             link.velocity += step * link.acceleration
         _choose_way(net, link)
         track_peaks(net, link)
-        link.start_speed = link.end_speed = link.excess = link.calm = 0
+        link.start_speed = link.end_speed = link.excess = link.subcritical = 0
         if link.discharge == 0:
             continue
-        up, down = net.points[link.start + (link.way < 0)], net.points[link.start + (link.way > 0)]
+        up, down = (
+            net.points[link.start + (link.direction < 0)],
+            net.points[link.start + (link.direction > 0)],
+        )
         up_depth, depth = net.nodes[up.node].level - up.bed, net.nodes[down.node].level - down.bed
         entering = link.velocity * np.sqrt(up.alpha)
-        link.calm = (
+        link.subcritical = (
             _is_calm(up, link.discharge) and _is_calm(down, link.discharge) and depth > 0.25 * up_depth
         )
-        if link.calm:
+        if link.subcritical:
             _mark_front(net, link, step)
             leaving = link.discharge / down.area * np.sqrt(down.alpha)
         else:
@@ -149,7 +152,7 @@ def prepare(net: Layout, step: float) -> float:
                 wet, depth = _fall(net, link, wet, depth)
             link.excess = split_energy(wet_of(up), up_depth, link.discharge)[1]
             head, excess = split_energy(wet, depth, link.discharge)
-            leaving = link.way * np.sqrt(2 * GRAVITY * max(head - excess + link.excess, 0.0))
+            leaving = link.direction * np.sqrt(2 * GRAVITY * max(head - excess + link.excess, 0.0))
             if up_depth > 100 * DRY:
                 stable = COURANT * link.length / max(abs(entering), min(abs(leaving), 2 * abs(entering)))
                 if (
@@ -157,7 +160,7 @@ def prepare(net: Layout, step: float) -> float:
                 ):  # a brink that hardly changes need not hold all else back
                     stable = max(stable, BRINK_CHANGE * abs(link.velocity) / (abs(link.acceleration) + 1e-30))
                 longest = min(longest, stable)
-        link.start_speed, link.end_speed = (entering, leaving) if link.way > 0 else (leaving, entering)
+        link.start_speed, link.end_speed = (entering, leaving) if link.direction > 0 else (leaving, entering)
     _prepare_ends(net)
     return longest
 
@@ -168,7 +171,7 @@ def _is_calm(point: Record, discharge: float) -> bool:
 
 
 @kernel
-def _prepare_ends(net: Layout) -> None:
+def _prepare_ends(net: NetworkState) -> None:
     for i, boundary in enumerate(net.boundaries):
         node, point = net.nodes[boundary.node], net.points[boundary.point]
         if boundary.condition == Condition.JET:
@@ -178,14 +181,14 @@ def _prepare_ends(net: Layout) -> None:
             )
         elif node.boundary == i:
             link = net.links[boundary.link]
-            up = net.points[link.start + (link.way < 0)]
-            arriving = link.way != 0 and up.node != boundary.node
+            up = net.points[link.start + (link.direction < 0)]
+            arriving = link.direction != 0 and up.node != boundary.node
             froude2 = froude_squared(wet_of(up), link.discharge) if arriving else 0.0
             boundary.speed_up = np.sqrt(max(froude2, 1.0))
 
 
 @inlined
-def _carried(net: Layout, link: Record, side: int) -> tuple[float, float]:
+def _carried(net: NetworkState, link: Record, side: int) -> tuple[float, float]:
     """The discharge through one end of a link, and the speed that it carries; both along the link."""
     point = net.points[link.start + side]
     node = net.nodes[point.node]
@@ -193,7 +196,7 @@ def _carried(net: Layout, link: Record, side: int) -> tuple[float, float]:
     index, turn = (link.after, link.turn_after) if side else (link.before, link.turn_before)
     inward = -1 if side else 1
     if index < 0:
-        if net.ports[point.node].jet > 0 and link.way == inward:
+        if net.ports[point.node].jet > 0 and link.direction == inward:
             head, excess = split_energy(wet_of(point), node.level - point.bed, link.discharge)
             own = inward * np.sqrt(2 * GRAVITY * max(head - excess + net.ports[point.node].jet, 0.0))
         return link.discharge, own
@@ -209,20 +212,22 @@ def _carried(net: Layout, link: Record, side: int) -> tuple[float, float]:
 
 
 @inlined
-def _joining(net: Layout, point: Record) -> float:
+def _joining(net: NetworkState, point: Record) -> float:
     """Water that joins the flow at a point inside a reach, less water that goes into storage there."""
     node = net.nodes[point.node]
     return node.supply - node.rate * point.length * max(point.store_width - point.width, 0.0)
 
 
 @inlined
-def _advection(net: Layout, link: Record, area: float) -> float:
+def _advection(net: NetworkState, link: Record, area: float) -> float:
     """The advective head from start to end."""
     start, end = net.points[link.start], net.points[link.start + 1]
     start_through, start_speed = _carried(net, link, 0)
     end_through, end_speed = _carried(net, link, 1)
-    own = link.start_speed if link.way > 0 else link.end_speed
-    if end_speed > start_speed or (link.calm and link.lossy):  # such a link has its own loss where it slows
+    own = link.start_speed if link.direction > 0 else link.end_speed
+    if end_speed > start_speed or (
+        link.subcritical and link.lossy
+    ):  # such a link has its own loss where it slows
         carrier = 0.5 * (start_speed + end_speed)
     else:
         carrier = link.discharge / area * np.sqrt(0.5 * (start.alpha + end.alpha))
@@ -233,13 +238,13 @@ def _advection(net: Layout, link: Record, area: float) -> float:
     ) / area
 
     # Inflow brings no momentum along the channel, and an offtake takes its own away.
-    up = start if link.way > 0 else end
+    up = start if link.direction > 0 else end
     joining = 0.0 if up.is_end else _joining(net, up)
     return (head + link.discharge * joining / area**2) / GRAVITY
 
 
 @kernel
-def _stiffness(net: Layout, link: Record, area: float) -> float:
+def _stiffness(net: NetworkState, link: Record, area: float) -> float:
     """The rate of the advective head with the link's own velocity: the least inertia that is stable."""
     entering = max(_carried(net, link, 0)[0], -_carried(net, link, 1)[0], 0.0) / area
     leaving = max(link.start_speed**2, link.end_speed**2) / abs(link.velocity) if link.velocity != 0 else 0.0
@@ -247,27 +252,27 @@ def _stiffness(net: Layout, link: Record, area: float) -> float:
 
 
 @inlined
-def _set_flux(flux: Record, way: int, base: float, from_up: float, from_down: float) -> None:
-    flux.base = way * base
-    flux.from_start, flux.from_end = (from_up, from_down) if way > 0 else (from_down, from_up)
+def _set_flux(flux: Record, direction: int, base: float, from_up: float, from_down: float) -> None:
+    flux.base = direction * base
+    flux.from_start, flux.from_end = (from_up, from_down) if direction > 0 else (from_down, from_up)
 
 
 @inlined
 def _set_change(link: Record, change: float, with_up: float, with_down: float) -> None:
-    link.change = link.way * change
-    link.change_start, link.change_end = (with_up, with_down) if link.way > 0 else (with_down, with_up)
+    link.change = link.direction * change
+    link.change_start, link.change_end = (with_up, with_down) if link.direction > 0 else (with_down, with_up)
 
 
 @inlined
-def _filling(net: Layout, link: Record) -> float:
+def _filling(net: NetworkState, link: Record) -> float:
     """The discharge now going into storage at the link's upper node."""
-    behind, turn = (link.before, link.turn_before) if link.way > 0 else (link.after, link.turn_after)
-    node = net.nodes[net.points[link.start + (link.way < 0)].node]
-    return link.way * (turn * net.links[behind].discharge - link.discharge) + node.supply - node.demand
+    behind, turn = (link.before, link.turn_before) if link.direction > 0 else (link.after, link.turn_after)
+    node = net.nodes[net.points[link.start + (link.direction < 0)].node]
+    return link.direction * (turn * net.links[behind].discharge - link.discharge) + node.supply - node.demand
 
 
 @inlined
-def _mark_front(net: Layout, link: Record, step: float) -> None:
+def _mark_front(net: NetworkState, link: Record, step: float) -> None:
     """Give the nodes of a bore a bulk viscosity, so that the surface does not ring behind it.
 
     It adds lag · ∂η/∂t to the pressure where two neighbours rise at very different rates, and so is nothing
@@ -283,20 +288,23 @@ def _mark_front(net: Layout, link: Record, step: float) -> None:
 
 
 @kernel
-def _linearise(net: Layout, step: float, theta: float) -> None:
+def _linearise(net: NetworkState, step: float, theta: float) -> None:
     """Give each link's flux over the step as a linear function of the changes of level at its ends."""
     per_step = 1 / (GRAVITY * step)
     for i, link in enumerate(net.links):
-        if link.way == 0:
-            _set_flux(net.fluxes[i], link.way, 0.0, 0.0, 0.0)
+        if link.direction == 0:
+            _set_flux(net.fluxes[i], link.direction, 0.0, 0.0, 0.0)
             _set_change(link, 0.0, 0.0, 0.0)
             continue
-        up, down = net.points[link.start + (link.way < 0)], net.points[link.start + (link.way > 0)]
+        up, down = (
+            net.points[link.start + (link.direction < 0)],
+            net.points[link.start + (link.direction > 0)],
+        )
         up_level, down_level, behind = link.start_level, link.end_level, link.before
-        if link.way < 0:
+        if link.direction < 0:
             up_level, down_level, behind = down_level, up_level, link.after
         upper, lower = wet_of(up), wet_of(down)
-        falls_free = not link.calm and down_level > max(net.nodes[down.node].level, down.bed)
+        falls_free = not link.subcritical and down_level > max(net.nodes[down.node].level, down.bed)
         if falls_free:
             lower = look_up(net.rows, down, down_level - down.bed)
         speed, drop = abs(link.velocity), up_level - down_level
@@ -311,18 +319,18 @@ def _linearise(net: Layout, step: float, theta: float) -> None:
             resistance *= flow_length(net.rows, span, up, down, *depths)
             resistance += (
                 transition_loss(span, velocity_head(upper, upper.area), velocity_head(lower, upper.area))
-                * link.calm
+                * link.subcritical
             )
         friction = resistance * speed * speed
 
         # What drives the water, what holds it back, and how both follow the two levels.
-        push = drop - link.way * _advection(net, link, 0.5 * (upper.area + lower.area))
+        push = drop - link.direction * _advection(net, link, 0.5 * (upper.area + lower.area))
         inertia = link.length * per_step
         by_up = 1 + 2 * friction * (inverse * up_weight * conveyance_rate(upper) - spreading)
         by_down = 1 - 2 * friction * inverse * down_weight * conveyance_rate(lower)
         by_filling = 0.0
-        if link.calm:
-            speeding = max(link.way * (link.end_speed**2 - link.start_speed**2), 0.0) / GRAVITY
+        if link.subcritical:
+            speeding = max(link.direction * (link.end_speed**2 - link.start_speed**2), 0.0) / GRAVITY
             inertia += theta * speeding / speed
             by_up -= froude_squared(upper, link.discharge) + speeding * spreading
             by_down -= froude_squared(lower, link.discharge)
@@ -340,18 +348,18 @@ def _linearise(net: Layout, step: float, theta: float) -> None:
         reached = 2 * drive / (inertia + np.sqrt(inertia * inertia + 4 * resistance * drive))
         drag = resistance * (speed + reached)
         implicit = max(theta, 1 - inertia / drag) if drag > inertia else theta
-        give = 1 / (inertia + implicit * drag)
+        response = 1 / (inertia + implicit * drag)
 
-        change = give * (push - friction)
+        change = response * (push - friction)
         per_area = 2 / (step * (upper.area + lower.area))
         with_up = max(
-            give * (implicit * by_up + by_filling + net.nodes[up.node].lag * upper.area * per_area),
-            0.1 * give - speed * spreading,
+            response * (implicit * by_up + by_filling + net.nodes[up.node].lag * upper.area * per_area),
+            0.1 * response - speed * spreading,
         )
         with_down = (
             0.0
             if falls_free and down.is_end
-            else give * (implicit * max(by_down, 0.0) + net.nodes[down.node].lag * lower.area * per_area)
+            else response * (implicit * max(by_down, 0.0) + net.nodes[down.node].lag * lower.area * per_area)
         )
 
         # Water cannot leave a junction, a boundary or a lake faster than critical flow.
@@ -364,7 +372,7 @@ def _linearise(net: Layout, step: float, theta: float) -> None:
         from_up = theta * (upper.area * with_up + speed * upper.width)
         _set_flux(
             net.fluxes[i],
-            link.way,
+            link.direction,
             upper.area * (speed + theta * change),
             from_up,
             theta * upper.area * with_down,
@@ -372,20 +380,22 @@ def _linearise(net: Layout, step: float, theta: float) -> None:
 
 
 @kernel
-def advance(net: Layout, works: Works, system: System, clock: Record, until: float, most_trials: int) -> None:
+def advance(
+    net: NetworkState, works: Works, system: System, clock: Record, until: float, most_trials: int
+) -> None:
     """Step towards `until`, stopping early after `most_trials` so that the caller can show progress."""
     stable = prepare(net, 0.0)
     for _ in range(most_trials):
-        if clock.time >= until or clock.trouble >= 0:
+        if clock.time >= until or clock.failed_node >= 0:
             break
         time = next_time(net, clock, until, stable)
         step = time - clock.time
         set_boundaries(net, time)
         set_feeds(net, time - 0.5 * step)
         operate(net, works, time)
-        begin(net, clock.theta)
+        begin_step(net, clock.theta)
         _linearise(net, step, clock.theta)
-        if judge(net, clock, step, balance(net, works, system, step, clock.theta)):
+        if accept_step(net, clock, step, solve_levels(net, works, system, step, clock.theta)):
             commit(net, works, clock, time)
             stable = prepare(net, step)
     if clock.time >= until:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from solvers.channel.boundaries import delivered, row_before
-from solvers.channel.state import FREE, HELD, STARVED, Layout
+from solvers.channel.state import FREE, HELD, STARVED, NetworkState
 from solvers.channel.structures.control import regulate
 from solvers.channel.structures.records import Works
 from solvers.channel.structures.sites import commit_sites
@@ -13,7 +13,7 @@ from solvers.channel.unsteady.continuity import fill_nodes
 from solvers.compiled import GRAVITY, Record, inlined, kernel, record
 
 # step: the next to try. courant: of the waves, which accuracy asks for no less than. trouble: a node, or −1.
-CLOCK = record("time step largest theta courant steps", "trouble")
+CLOCK = record("time step largest theta courant steps", "failed_node")
 
 # A step may depart from the trend of the step before by a share of the largest change, within these limits.
 SURPRISE, LEAST_SURPRISE, MOST_SURPRISE = 0.05, 5e-5, 3e-3  # –, m, m
@@ -22,7 +22,7 @@ SHORTEST = 1e-6  # s
 
 
 @kernel
-def next_time(net: Layout, clock: Record, until: float, stable: float) -> float:
+def next_time(net: NetworkState, clock: Record, until: float, stable: float) -> float:
     """The end of the next step. Steps land on each row of the series, so no peak is stepped over."""
     row = row_before(net, clock.time) + 1
     if row < len(net.times) and net.times[row] < until:
@@ -32,7 +32,7 @@ def next_time(net: Layout, clock: Record, until: float, stable: float) -> float:
 
 
 @kernel
-def accurate_step(net: Layout, step: float, courant: float) -> float:
+def accurate_step(net: NetworkState, step: float, courant: float) -> float:
     """The step that follows the levels closely enough, judged by the trial just made.
 
     It is never shorter than a wave takes to cross `courant` links: below that, the spacing sets the error.
@@ -44,23 +44,23 @@ def accurate_step(net: Layout, step: float, courant: float) -> float:
     allowed = 4 * step
     for node in net.nodes:
         level = max(node.trial, node.bed)
-        surprise = abs(level - node.level - node.rate * step)
-        if surprise * allowed**2 > tolerance * step**2:
+        step_error = abs(level - node.level - node.rate * step)
+        if step_error * allowed**2 > tolerance * step**2:
             crossing = courant * node.length / np.sqrt(GRAVITY * (max(level, node.level) - node.bed) + 1e-12)
-            allowed = min(allowed, max(step * np.sqrt(tolerance / surprise), crossing))
+            allowed = min(allowed, max(step * np.sqrt(tolerance / step_error), crossing))
     return allowed
 
 
 @kernel
-def judge(net: Layout, clock: Record, step: float, trouble: int) -> bool:
+def accept_step(net: NetworkState, clock: Record, step: float, failed_node: int) -> bool:
     """Whether to keep a trial; if not, it is undone. Sets the step to try next."""
-    allowed = accurate_step(net, step, clock.courant) if trouble < 0 else 0.25 * step
+    allowed = accurate_step(net, step, clock.courant) if failed_node < 0 else 0.25 * step
     if allowed >= 0.5 * step:
         clock.step = min(allowed, max(GROWTH * step, clock.step))
         return True
     clock.step = allowed
     if allowed < SHORTEST:
-        clock.trouble = max(trouble, 0)
+        clock.failed_node = max(failed_node, 0)
     for node in net.nodes:
         node.trial = node.level
     fill_nodes(net)
@@ -68,7 +68,7 @@ def judge(net: Layout, clock: Record, step: float, trouble: int) -> bool:
 
 
 @kernel
-def commit(net: Layout, works: Works, clock: Record, time: float) -> None:
+def commit(net: NetworkState, works: Works, clock: Record, time: float) -> None:
     """Make the trial the present, and add the step to the volumes and the peaks."""
     step = time - clock.time
     clock.time, clock.steps = time, clock.steps + 1
@@ -106,7 +106,7 @@ def commit(net: Layout, works: Works, clock: Record, time: float) -> None:
 
 
 @inlined
-def track_peaks(net: Layout, link: Record) -> None:
+def track_peaks(net: NetworkState, link: Record) -> None:
     if abs(link.discharge) > abs(link.peak_discharge):
         link.peak_discharge = link.discharge
     first, second = net.points[link.start].area, net.points[link.start + 1].area
