@@ -6,14 +6,19 @@ import numpy as np
 
 from solvers.channel.network import Condition
 from solvers.channel.sections.tables import conveyance, critical_discharge, look_up
-from solvers.channel.state import NetworkState
+from solvers.channel.state import EXCHANGE, NetworkState
 from solvers.compiled import Record, inlined, kernel
 from solvers.structures.weirs import rated
+
+LEAST_DEPTH = 1e-6  # m: gives a dry outlet a finite rate
+NUDGE = 1e-4  # share of the depth, for a rate by differences
+DEEPEST = 1e5  # m: ends the search at an outlet that cannot pass the flow
+HALVINGS = 48  # bring a depth to round-off
 
 
 @kernel
 def row_before(net: NetworkState, time: float) -> int:
-    """The last row of the forcing at or before a time."""
+    """Find the last row of the forcing at or before a time."""
     low, high = 0, len(net.times)
     while high - low > 1:
         middle = (low + high) // 2
@@ -26,6 +31,7 @@ def row_before(net: NetworkState, time: float) -> int:
 
 @inlined
 def value_at(net: NetworkState, row: int, time: float, column: int) -> float:
+    """Interpolate a column of the forcing at a time. `row` is from `row_before`."""
     value = net.values[row, column]
     if row + 1 < len(net.times):
         share = (time - net.times[row]) / (net.times[row + 1] - net.times[row])
@@ -35,6 +41,7 @@ def value_at(net: NetworkState, row: int, time: float, column: int) -> float:
 
 @kernel
 def set_boundaries(net: NetworkState, time: float) -> None:
+    """Set each boundary's value at a time, with its tides."""
     row = row_before(net, time)
     for boundary in net.boundaries:
         boundary.value = value_at(net, row, time, boundary.column)
@@ -53,7 +60,7 @@ def set_feeds(net: NetworkState, time: float) -> None:
         if feed.link >= 0:
             net.spans[feed.link].lateral = net.spans[feed.link].joining = 0.0
     for feed in net.feeds:
-        feed.value = feed.share * value_at(net, row, time, feed.column)
+        feed.value = feed.share * (1.0 if feed.column == EXCHANGE else value_at(net, row, time, feed.column))
         supply, demand = max(feed.value, 0.0), max(-feed.value, 0.0)
         net.nodes[feed.node].supply += supply
         net.nodes[feed.node].demand += demand
@@ -67,7 +74,7 @@ def set_feeds(net: NetworkState, time: float) -> None:
 
 @inlined
 def delivered(net: NetworkState, feed: Record) -> float:
-    """A feed's discharge. Offtakes at one node share a shortfall in proportion."""
+    """Give a feed's real discharge in m³/s. Offtakes at one node share a shortfall in proportion."""
     if feed.value >= 0:
         return feed.value
     return feed.value * net.ports[feed.node].taken / net.nodes[feed.node].demand
@@ -75,7 +82,7 @@ def delivered(net: NetworkState, feed: Record) -> float:
 
 @kernel
 def outflow(net: NetworkState, boundary: Record, level: float) -> float:
-    """The discharge that an outlet lets out at a level."""
+    """Give the discharge in m³/s that an outlet lets out at a level."""
     point = net.points[boundary.point]
     if level <= point.bed:
         return 0.0
@@ -91,23 +98,23 @@ def outflow(net: NetworkState, boundary: Record, level: float) -> float:
 
 @kernel
 def outflow_and_rate(net: NetworkState, boundary: Record, level: float) -> tuple[float, float]:
-    """The outflow, and a rate with the level that stops it before the channel is dry."""
-    depth = max(level - net.points[boundary.point].bed, 1e-6)
+    """Give an outlet's discharge, and a rate with the level that stops it before the bed is dry."""
+    depth = max(level - net.points[boundary.point].bed, LEAST_DEPTH)
     discharge = outflow(net, boundary, level)
-    rate = (outflow(net, boundary, level + 1e-4 * depth) - discharge) / (1e-4 * depth)
+    rate = (outflow(net, boundary, level + NUDGE * depth) - discharge) / (NUDGE * depth)
     return discharge, max(rate, discharge / depth)
 
 
 @kernel
 def outlet_level(net: NetworkState, boundary: Record, discharge: float) -> float:
-    """The level at which an outlet lets out a discharge."""
+    """Find the level at which an outlet lets out a discharge."""
     bed = net.points[boundary.point].bed
     if discharge <= 0:
         return bed
     low, high = 0.0, 1.0
-    while outflow(net, boundary, bed + high) < discharge and high < 1e5:
+    while outflow(net, boundary, bed + high) < discharge and high < DEEPEST:
         low, high = high, 2 * high
-    for _ in range(48):
+    for _ in range(HALVINGS):
         middle = 0.5 * (low + high)
         if outflow(net, boundary, bed + middle) < discharge:
             low = middle

@@ -32,13 +32,20 @@ from solvers.errors import SolverError
 
 SAMPLES = 512  # of the constituents' phases
 _PRIMES = [n for n in range(2, 2000) if all(n % k for k in range(2, int(n**0.5) + 1))]
-MOST_ITERATIONS, TOLERANCE = 200, 1e-7
+MOST_ITERATIONS = 200
+TOLERANCE = 1e-7  # share of the largest tidal discharge that any may still change by
+LEAST_SWING = 1e-6  # m across a structure, whose gain has no bound at none; also the tolerance on a swing
+NUDGE = 1e-3  # m, for the rate of conveyance with the level
+FIRST_SPEED, FIRST_SWING = 0.3, 0.1  # m/s in the links and m across the structures, to start the iteration
 OUTLETS = (Condition.NORMAL_DEPTH, Condition.CRITICAL, Condition.RATING)
 
 
 @dataclass(frozen=True, eq=False)
 class Tide:
-    """Complex amplitudes with a row for each period. Their angles are minus the lags."""
+    """The repeating tide in a network, about its mean flow.
+
+    Complex amplitudes with a row for each period. Their angles are minus the lags.
+    """
 
     mean: Flow
     periods: Floats
@@ -74,14 +81,16 @@ def _lorentz(mean: Floats, amplitudes: Floats) -> Floats:
 
 
 class _Equations:
+    """The linear equations of a network about its mean flow."""
+
     def __init__(self, network: Network, forcing: Forcing, mean: Flow) -> None:
         self._network, self._ends = network, network.link_start[:, None] + (0, 1)
-        wet, higher = wet_sections(network, mean.level), wet_sections(network, mean.level + 1e-3)
+        wet, higher = wet_sections(network, mean.level), wet_sections(network, mean.level + NUDGE)
         self.conveyance, more = ((one[0] * np.sqrt(one[4]))[self._ends].mean(axis=1) for one in (wet, higher))
         self.area, self._storage = wet[[0, 3]][:, self._ends].mean(axis=2)
         self.flow = mean.link_discharge.mean(axis=1)
         self._easing = (
-            2 * self.flow * np.abs(self.flow) * (more - self.conveyance) / 1e-3 / self.conveyance**3
+            2 * self.flow * np.abs(self.flow) * (more - self.conveyance) / NUDGE / self.conveyance**3
         )
         self.size = network.node.max() + 1
         basins = network.basin_points
@@ -121,7 +130,10 @@ class _Equations:
 
 
 def solve_harmonic(network: Network, forcing: Forcing, alive: Callable[[], None] = lambda: None) -> Tide:
-    """`forcing` is constant, apart from its tides. No site may lead outside."""
+    """Find the amplitude and phase of each tidal constituent throughout a network.
+
+    `forcing` is constant, apart from its tides. No site may lead outside.
+    """
     tideless = replace(
         forcing, boundaries=tuple(replace(one, tides=one.tides[:0]) for one in forcing.boundaries)
     )
@@ -140,7 +152,10 @@ def solve_harmonic(network: Network, forcing: Forcing, alive: Callable[[], None]
             amplitude * np.exp(-1j * phase),
         )
 
-    flows, swings = 0.3 * np.tile(equations.area, (len(periods), 1)), np.full(len(network.sites), 0.1)
+    flows, swings = (
+        FIRST_SPEED * np.tile(equations.area, (len(periods), 1)),
+        np.full(len(network.sites), FIRST_SWING),
+    )
     for count in range(1, MOST_ITERATIONS + 1):
         alive()
         lorentz = _lorentz(equations.flow, flows)
@@ -150,17 +165,28 @@ def solve_harmonic(network: Network, forcing: Forcing, alive: Callable[[], None]
         # Friction goes with the square of the flow, so the mean of the squares along the link counts.
         found = np.sqrt((np.abs(discharge) ** 2).sum(axis=2) / 6 + np.abs(discharge.sum(axis=2)) ** 2 / 6)
         apart = np.maximum(
-            np.linalg.norm(np.diff(level[:, network.site_nodes], axis=2)[..., 0], axis=0), 1e-6
+            np.linalg.norm(np.diff(level[:, network.site_nodes], axis=2)[..., 0], axis=0), LEAST_SWING
         )
         residual = np.abs(found - flows).max(axis=0)
-        if residual.max() <= TOLERANCE * found.max() + 1e-12 and np.abs(apart - swings).max(initial=0) < 1e-6:
+        if (
+            residual.max() <= TOLERANCE * found.max() + 1e-12
+            and np.abs(apart - swings).max(initial=0) < LEAST_SWING
+        ):
             nodes = network.node[[one.point for one in forcing.boundaries]]
             sets = np.array(
                 [one.condition not in (Condition.DISCHARGE, Condition.JET) for one in forcing.boundaries]
             )
             inflow = (needed - equations.outlets * level)[:, nodes] * sets
             error = np.abs(needed[:, ~equations.held]).sum() / max(np.abs(inflow).sum(), 1e-300)
-            return Tide(mean, periods, level[:, network.node], discharge, inflow, count, float(error))
+            return Tide(
+                mean=mean,
+                periods=periods,
+                level=level[:, network.node],
+                discharge=discharge,
+                inflow=inflow,
+                iterations=count,
+                balance_error=float(error),
+            )
         flows, swings = (flows + found) / 2, (swings + apart) / 2
     point = int(network.link_start[residual.argmax()])
     raise SolverError("The tide's friction does not settle.", "Use the kind unsteady.", point)

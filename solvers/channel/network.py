@@ -37,7 +37,9 @@ class Site:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Points are numbered reach by reach, from each reach's start to its end. The basins' come last.
+    """The reaches, junctions, sections and structures of a 1D model.
+
+    Points are numbered reach by reach, from each reach's start to its end. The basins' come last.
 
     The width of a basin's section is its area of water.
     """
@@ -69,20 +71,22 @@ class Network:
 
     @cached_property
     def basin_points(self) -> Integers:
+        """The point of each basin."""
         return np.arange(self.first_point[-1], len(self.bed))
 
     @cached_property
     def site_points(self) -> Integers:
+        """(sites, 2): the points that each site leads from and to; the second may be OUTSIDE."""
         return np.array([(site.start, site.end) for site in self.sites], np.int64).reshape(-1, 2)
 
     @cached_property
     def site_nodes(self) -> Integers:
-        """(sites, 2). The outside counts as one more node, after all the others."""
+        """(sites, 2): the nodes that each site joins. The outside is one more, after all others."""
         return np.r_[self.node, self.node.max() + 1][self.site_points]
 
     @cached_property
     def site_of(self) -> Integers:
-        """For each structure. They are numbered site by site."""
+        """The site of each structure. Structures are numbered site by site."""
         counts = np.array([len(site.structures) for site in self.sites], int)
         return np.repeat(np.arange(len(self.sites)), counts)
 
@@ -93,16 +97,17 @@ class Network:
 
     @cached_property
     def link_start(self) -> Integers:
-        """Link i joins this point to the next one."""
+        """The point at which each link starts. It ends at the next point."""
         return np.delete(np.arange(self.first_point[-1]), self.end_points[:, 1])
 
     @cached_property
     def link_span(self) -> Floats:
-        """Along the line on the map."""
+        """The length of each link along the line on the map, in metres."""
         return self.chainage[self.link_start + 1] - self.chainage[self.link_start]
 
     @cached_property
     def link_length(self) -> Floats:
+        """The length of each link's channel in metres, which may differ from that on the map."""
         return self.link_span if self.ways is None else self.link_span * self.ways[:, 1]
 
     @cached_property
@@ -131,10 +136,13 @@ class Network:
 
     @cached_property
     def tables(self) -> tuple[Records, Integers]:
+        """The sections' rows against depth, and the first row of each section."""
         return tabulate(self.sections)
 
 
 class Condition(IntEnum):
+    """The kinds of boundary condition."""
+
     DISCHARGE = 0
     LEVEL = 1
     NORMAL_DEPTH = 2
@@ -155,7 +163,7 @@ class Boundary:
 
     @property
     def first_tide(self) -> float:
-        """What the tides add at time zero."""
+        """The metres that the tides add to the level at time zero."""
         return float(self.tides[:, 0] @ np.cos(self.tides[:, 2]))
 
 
@@ -170,6 +178,8 @@ class Source:
 
 
 class Hold(IntEnum):
+    """What the operation of a structure holds to its target."""
+
     NOTHING = 0
     UPSTREAM_LEVEL = 1
     DOWNSTREAM_LEVEL = 2
@@ -201,7 +211,10 @@ class Operation:
 
 @dataclass(frozen=True, eq=False)
 class Forcing:
-    """`values` has a row for each time and is linear between them; or a row for each steady flow."""
+    """All that drives a network: its boundaries, its sources and the operation of its structures.
+
+    `values` has a row for each time and is linear between them; or a row for each steady flow.
+    """
 
     times: Floats
     values: Floats
@@ -211,7 +224,7 @@ class Forcing:
 
 
 class StructureFlows(NamedTuple):
-    """For each structure."""
+    """The flow through each structure at one moment, with its setting and its levels."""
 
     discharge: Floats
     volume: Floats  # since the start

@@ -58,6 +58,7 @@ def share_discharge(net: NetworkState, works: Works, time: float) -> None:
 
 @compiled
 def _columns(net: NetworkState, works: Works, level: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Work out the columns of `Flow` for the points, and the discharges of links, feeds and boundaries."""
     table, ends = np.zeros((7, len(level))), np.empty((len(net.links), 2))
     discharge, boundaries = table[6], np.zeros(len(net.boundaries))
     for i, span in enumerate(net.spans):
@@ -127,36 +128,40 @@ def _structures(net: NetworkState, works: Works) -> Floats:
 def read_flow(
     net: NetworkState, works: Works, owners: np.ndarray, source_count: int, level: Floats, time: float
 ) -> Flow:
-    """The flow at the given point levels. `owners` is from `feed_owners`."""
+    """Read the state as a `Flow`, at the given levels of the points. `owners` is from `feed_owners`."""
     table, ends, feeds, boundaries = _columns(net, works, level)
-    fed = np.bincount(owners, feeds, len(boundaries) + source_count).astype(float)
+    count = len(boundaries) + source_count
+    sources = slice(len(boundaries), count)  # any owners after these are exchanges
+    fed = np.bincount(owners, feeds, count).astype(float)
     level, area, width, velocity, froude, energy, discharge = table
-    boundaries += fed[: len(boundaries)]
     return Flow(
-        time,
-        level,
-        area,
-        width,
-        velocity,
-        froude,
-        energy,
-        discharge,
-        ends,
-        boundaries,
-        fed[len(boundaries) :],
-        np.bincount(owners, net.feeds["given_out"], len(fed)).astype(float)[len(boundaries) :],
-        StructureFlows(*_structures(net, works)),
+        time=time,
+        level=level,
+        area=area,
+        width=width,
+        velocity=velocity,
+        froude=froude,
+        energy=energy,
+        discharge=discharge,
+        link_discharge=ends,
+        boundary_discharge=boundaries + fed[: len(boundaries)],
+        source_discharge=fed[sources],
+        source_volume=np.bincount(owners, net.feeds["given_out"], count).astype(float)[sources],
+        structures=StructureFlows(*_structures(net, works)),
     )
 
 
 def wet_sections(network: Network, level: Floats) -> Floats:
-    """Rows of the area and width of flow, those of storage, and the squared velocity on a unit slope."""
+    """Fill each point's section to a level.
+
+    The rows are the area and width of flow, those of storage, and the squared velocity on a unit slope.
+    """
     return filled_sections(network.tables[0], lay_points(network), level)[:5]
 
 
 @compiled
 def filled_sections(rows: Records, points: Records, level: Floats) -> Floats:
-    """The rows of `wet_sections`, and α."""
+    """Fill each point's section to a level: the rows of `wet_sections`, and then α."""
     table = np.zeros((6, len(level)))
     for i, point in enumerate(points):
         if level[i] > point.bed:

@@ -23,9 +23,9 @@ POINT = record(
 )
 NODE = record(
     "bed length "  # the lowest bed of its points, and its shortest link
-    "level volume rate lag highest lowest "  # rate: of the level, over the last step
+    "level volume rate lag highest lowest "  # rate: of the level in the last step; lag: s of bulk viscosity
     "supply demand "  # m³/s offered and asked for by its feeds
-    "trial trial_volume surface gain",  # within a step
+    "trial trial_volume surface gain",  # within a step: a level, its volume and water surface, the net inflow
     "boundary",
     "mode",
 )
@@ -42,6 +42,7 @@ LINK = record(
     "change change_start change_end "  # of its velocity or discharge over a step, in the form of a flux
     "start_speed end_speed start_level end_level excess",  # of the staggered scheme
     "start before after",  # the point at its start, and the link that carries on from each end, or −1
+    # direction: +1 where the water runs from start to end, −1 where it runs back, 0 where it is dry.
     # turn: −1 if that link is drawn the other way. lossy: its span has overbank lengths or transition losses.
     "turn_before turn_after direction subcritical lossy",
 )
@@ -53,15 +54,20 @@ FLUX = record("base from_start from_end passing passed", "start_node end_node")
 # left, right: the share by which each overbank is longer than the channel.
 SPAN = record("start_discharge end_discharge lateral joining left right contraction expansion")
 # first, last: its rows among the ratings. A level boundary keeps its tides there.
+# speed_up: the Froude number of supercritical flow that arrives, or 1. given_in, given_out: m³ so far.
 BOUNDARY = record("value speed_up given_in given_out", "condition point link node column first last")
 # A share of a source, or a discharge boundary. side: 0 or 1 for the halves of a link, −1 at a point.
+# An exchange with another solver is a feed too: its column is EXCHANGE, and its share is its discharge.
 FEED = record("share value given_in given_out wanted", "node point link side column")
-
+EXCHANGE = -1
 
 BASIN_LENGTH = 10.0  # m: stands for the shortest link at a node that has none
+OUTSIDE_DEPTH = 100.0  # m below the lowest bed: whatever leads out of the model falls freely
 
 
 class NetworkState(NamedTuple):
+    """The arrays that the kernels read and change: a network, its forcing and the water in it."""
+
     rows: Records
     points: Records
     nodes: Records
@@ -77,7 +83,7 @@ class NetworkState(NamedTuple):
 
 
 def lay_out(network: Network, forcing: Forcing) -> NetworkState:
-    """Fresh records, so that no two runs share any state."""
+    """Pack a network and its forcing into fresh records, so that no two runs share any state."""
     points, links = lay_points(network), _links(network)
     nodes = np.zeros(network.node.max() + 2, NODE)  # the last is the outside, far below all else
     nodes["bed"] = nodes["length"] = np.inf
@@ -87,7 +93,7 @@ def lay_out(network: Network, forcing: Forcing) -> NetworkState:
         fluxes[name] = np.r_[network.node[network.link_start + side], network.site_nodes[:, side]]
         np.minimum.at(nodes["length"], fluxes[name][: len(links)], network.link_length)
     nodes["length"][np.isinf(nodes["length"])] = BASIN_LENGTH
-    nodes["boundary"], nodes["mode"][-1], nodes["bed"][-1] = -1, HELD, network.bed.min() - 100
+    nodes["boundary"], nodes["mode"][-1], nodes["bed"][-1] = -1, HELD, network.bed.min() - OUTSIDE_DEPTH
 
     boundaries = np.zeros(len(forcing.boundaries), BOUNDARY)
     count = 0
@@ -106,16 +112,28 @@ def lay_out(network: Network, forcing: Forcing) -> NetworkState:
     times, values = np.array(forcing.times, float), np.array(forcing.values, float, order="C")
     feeds = _feeds(network, forcing)
     ports, spans, rows = np.zeros(len(nodes), PORT), np.zeros(len(links), SPAN), network.tables[0]
-    if (ways := network.ways) is not None:
-        spans["left"], spans["right"] = ways[:, [0, 2]].T / ways[:, 1] - 1
-        spans["contraction"], spans["expansion"] = ways[:, 3:].T
-        links["lossy"] = np.ptp(ways[:, :3], axis=1) + ways[:, 3:].sum(axis=1) > 0
+    if (factors := network.ways) is not None:
+        spans["left"], spans["right"] = factors[:, [0, 2]].T / factors[:, 1] - 1
+        spans["contraction"], spans["expansion"] = factors[:, 3:].T
+        links["lossy"] = np.ptp(factors[:, :3], axis=1) + factors[:, 3:].sum(axis=1) > 0
     return NetworkState(
-        rows, points, nodes, ports, links, fluxes, spans, boundaries, feeds, ratings, times, values
+        rows=rows,
+        points=points,
+        nodes=nodes,
+        ports=ports,
+        links=links,
+        fluxes=fluxes,
+        spans=spans,
+        boundaries=boundaries,
+        feeds=feeds,
+        ratings=ratings,
+        times=times,
+        values=values,
     )
 
 
 def lay_points(network: Network) -> Records:
+    """Pack the points into records, each with its rows of the section tables."""
     points = np.zeros(len(network.bed), POINT)
     rows = network.tables[1][network.between]
     points["bed"], points["node"], points["is_end"] = network.bed, network.node, network.junction >= 0
@@ -144,7 +162,7 @@ def _links(network: Network) -> Records:
 
 
 def feed_owners(forcing: Forcing) -> np.ndarray:
-    """For each feed, its place in the boundaries followed by the sources."""
+    """Give each feed's owner: its index among the boundaries followed by the sources."""
     counts = [int(boundary.condition == Condition.DISCHARGE) for boundary in forcing.boundaries]
     counts += [1 if source.point >= 0 else 2 * len(source.links) for source in forcing.sources]
     return np.repeat(np.arange(len(counts)), np.array(counts, int))

@@ -1,4 +1,10 @@
-"""A section filled to a depth, panel by panel, after the HEC-RAS Hydraulic Reference Manual."""
+"""A section filled to a depth, panel by panel, after the HEC-RAS Hydraulic Reference Manual.
+
+    K = Σ c A R^m over the panels        α = (Σ K³/A²) · A²/K³ over the channel and the overbanks
+
+R is the hydraulic radius, and c and m are those of `Friction`. A panel of mixed friction takes Horton's mean,
+c = (P / Σ Pᵢ/cᵢ^1.5)^(2/3), with P the wetted perimeter.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +22,10 @@ LEFT, CHANNEL, RIGHT = -3, -2, -1  # the parts of a section with banks; any othe
 
 
 class Panels(NamedTuple):
-    """Heights count from the bed. Apart from the first two, the arrays are per piece between two points."""
+    """A section's ground, cut into straight pieces that each belong to one panel.
+
+    Heights count from the bed. Apart from the first two, the arrays are per piece between two points.
+    """
 
     offset: Floats
     height: Floats
@@ -32,11 +41,14 @@ class Panels(NamedTuple):
 
     @property
     def triggers(self) -> Floats:
+        """The heights at which an ineffective area starts to flow or a levee is topped."""
         heights = np.unique(np.r_[self.opens, self.spills])
         return heights[np.isfinite(heights) & (heights >= 0)]
 
 
 class Filled(NamedTuple):
+    """A section's area, width, conveyance and storage at one depth."""
+
     area: float
     width: float
     uniform: float  # (K/A)²
@@ -48,7 +60,7 @@ class Filled(NamedTuple):
 
 
 def divide(section: Section, offset: Floats, height: Floats) -> Panels:
-    """For the section's own ground, or another over the same offsets."""
+    """Cut a section into panels. `offset` and `height` are its own ground, or another across it."""
     starts = np.array([start for start, _ in section.friction], float)
     laws = np.array([law for _, law in section.friction], float)
     changes = starts[1:][(laws[1:] != laws[:-1]).any(axis=1)]
@@ -76,17 +88,17 @@ def divide(section: Section, offset: Floats, height: Floats) -> Panels:
     stretch = np.select([part == LEFT, part == RIGHT], list(section.stretch), 1.0)
     opens, spills, floor = levels.values()
     return Panels(
-        offset,
-        height,
-        panel,
-        part,
-        law[:, 0].copy(),
-        law[:, 1].copy(),
-        opens,
-        spills,
-        floor,
-        stretch,
-        section.ramp,
+        offset=offset,
+        height=height,
+        panel=panel,
+        part=part,
+        coefficient=law[:, 0].copy(),
+        exponent=law[:, 1].copy(),
+        opens=opens,
+        spills=spills,
+        floor=floor,
+        stretch=stretch,
+        ramp=section.ramp,
     )
 
 
@@ -106,7 +118,7 @@ def _opened(depth: float, height: float, ramp: float) -> float:
 
 @kernel
 def fill_ground(ground: Panels, depth: float) -> Filled:
-    """K = Σ coefficient · A R^exponent over the panels. A panel of mixed friction takes Horton's mean."""
+    """Fill the panels to a depth, and sum their areas and conveyances."""
     offset, height, count = ground.offset, ground.height, len(ground.panel)
     area = width = conveyance = cubes = store = store_width = left = right = 0.0
     panel_area = perimeter = roughness = part_area = part_conveyance = 0.0
@@ -140,7 +152,25 @@ def fill_ground(ground: Panels, depth: float) -> Filled:
             right += part_conveyance * (ground.part[i] == RIGHT)
             part_area = part_conveyance = 0.0
     if area == 0:
-        return Filled(0.0, width, 0.0, 1.0, 0.0, 0.0, store, store_width)
+        return Filled(
+            area=0.0,
+            width=width,
+            uniform=0.0,
+            alpha=1.0,
+            left=0.0,
+            right=0.0,
+            store=store,
+            store_width=store_width,
+        )
     alpha = cubes * area**2 / conveyance**3 if wet_parts > 1 else 1.0
     uniform = (conveyance / area) ** 2
-    return Filled(area, width, uniform, alpha, left / conveyance, right / conveyance, store, store_width)
+    return Filled(
+        area=area,
+        width=width,
+        uniform=uniform,
+        alpha=alpha,
+        left=left / conveyance,
+        right=right / conveyance,
+        store=store,
+        store_width=store_width,
+    )

@@ -19,21 +19,24 @@ BANK_SLOPE = 0.1  # ground steeper than this is still bank
 
 
 class Friction(NamedTuple):
-    """Velocity = coefficient · R^exponent · √slope, with R the hydraulic radius."""
+    """A law of friction: velocity = coefficient · R^exponent · √slope, with R the hydraulic radius."""
 
     coefficient: float
     exponent: float
 
     @classmethod
     def manning(cls, n: float) -> Friction:
+        """Make the law for Manning's n, in s/m^(1/3). Zero means no friction."""
         return cls(1 / n if n > 0 else FRICTIONLESS, 2 / 3)
 
     @classmethod
     def strickler(cls, k: float) -> Friction:
+        """Make the law for Strickler's k, in m^(1/3)/s."""
         return cls(k, 2 / 3)
 
     @classmethod
     def chezy(cls, c: float) -> Friction:
+        """Make the law for Chézy's C, in m^(1/2)/s."""
         return cls(c, 1 / 2)
 
 
@@ -99,7 +102,7 @@ class Section:
 
 
 def find_banks(offset: Floats, elevation: Floats) -> tuple[float, float] | None:
-    """The tops of the main channel's banks, or None if the section is one simple channel."""
+    """Find the offsets of the main channel's bank tops, or None if the section is one simple channel."""
     left, right, fall = _main_channel(offset, elevation)
     return (float(offset[left]), float(offset[right])) if fall > 0 else None
 
@@ -124,7 +127,10 @@ def find_divisions(offset: Floats, elevation: Floats) -> tuple[float, ...]:
 
 @inlined
 def wet_part(run: float, start: float, end: float, level: float) -> tuple[float, float, float]:
-    """Area, top width and wetted length over one straight piece of ground, with water just above `level`."""
+    """Give the area, top width and wetted length over one straight piece of ground, at a level.
+
+    Flat ground at that very level counts as wet.
+    """
     low, high = min(start, end), max(start, end)
     if level < low:
         return 0.0, 0.0, 0.0

@@ -19,6 +19,11 @@ from solvers.compiled import GRAVITY, Record, Records, compiled, inlined, kernel
 
 TOLERANCE = 5e-4  # on the square of the velocity: about 0.015 % of the normal depth
 FINEST = 1e-3  # least share of the depth between added rows
+DEEPEST = 1e9  # m: a look-up goes no further, so that infinity stays inside the table
+ALPHA_WINDOW = 0.02  # share of the depth on each side over which the rate of α is taken, to smooth its kinks
+LEAST_WAVE_WIDTH = 0.1  # share of the top width: keeps Fr² positive where α grows fast
+STEEP_DROP = 0.6  # of the depth. K ∝ depth^(5/3), so the plain average overshoots once 5/3 · drop > depth
+MOST_CONVEYANCE_RATIO = 3.0  # of a link's lower end to its upper: beyond it, the lower end is a pool
 
 _COLUMNS = (
     "depth top area width width_rate store store_width store_rate uniform uniform_rate "
@@ -41,7 +46,7 @@ class Wet(NamedTuple):
 
 
 def tabulate(sections: Sequence[Section]) -> tuple[Records, NDArray[np.int64]]:
-    """The rows of all sections, and each section's first row. Sections of one shape share their rows."""
+    """Tabulate sections against depth: all their rows, and each one's first. Equal shapes share rows."""
     tables, known, count = [], dict[tuple[object, ...], int](), 0
     first = np.empty(len(sections), np.int64)
     for i, section in enumerate(sections):
@@ -100,12 +105,12 @@ def _table(section: Section, height: Floats) -> Records:
     rows["alpha_rate"][:-1] = np.diff(alpha) / rise
 
     # The compound Froude number of Blalock and Sturm (1981), from the change of α/A² over a small window.
-    low, high = 0.98 * depth, 1.02 * depth
+    low, high = (1 - ALPHA_WINDOW) * depth, (1 + ALPHA_WINDOW) * depth
     alpha_rate = (np.interp(high, depth, alpha) - np.interp(low, depth, alpha)) / np.maximum(
         high - low, 1e-12
     )
     alpha_rate[((high[:, None] > triggers) & (low[:, None] < triggers + ground.ramp)).any(axis=1)] = 0
-    wave_width = np.maximum(alpha * width - area * alpha_rate / 2, 0.1 * width)
+    wave_width = np.maximum(alpha * width - area * alpha_rate / 2, LEAST_WAVE_WIDTH * width)
     simple = (alpha == 1) & (np.r_[alpha[1:], 1] == 1)
     rows["wave_width"] = np.where(simple, width, wave_width)
     rows["wave_rate"][:-1] = np.where(
@@ -145,6 +150,7 @@ def _sample(ground: Panels, corners: Floats) -> Floats:
                     else 0.0
                 )
                 bend = max(bend, abs((below.alpha + above.alpha) / (2 * middle.alpha) - 1))
+                # The tolerance eases in a film and far above any flood, where rows would be wasted.
                 if bend > TOLERANCE * (1 + 0.02 / depth + depth / 30) or high > 3 * low + 0.01:
                     ahead.append((depth, middle))
                     continue
@@ -183,7 +189,7 @@ def _read(row: Record, depth: float) -> Wet:
 
 @inlined
 def blend(a: Wet, b: Wet, weight: float) -> Wet:
-    """The section between two others, at the same depth."""
+    """Interpolate between two sections that are filled to the same depth."""
     return Wet(
         a.area + weight * (b.area - a.area),
         a.width + weight * (b.width - a.width),
@@ -198,8 +204,8 @@ def blend(a: Wet, b: Wet, weight: float) -> Wet:
 
 @inlined
 def fill(rows: Records, point: Record, depth: float) -> Wet:
-    """A point's section at a depth. The point keeps its rows, as the next depth will be near."""
-    depth = min(depth, 1e9) if depth > 0 else 0.0  # also keeps NaN and infinity inside the table
+    """Fill a point's section to a depth. The point keeps its rows, as the next depth will be near."""
+    depth = min(depth, DEEPEST) if depth > 0 else 0.0  # also keeps NaN and infinity inside the table
     point.row = _find(rows, point.row, depth)
     wet = _read(rows[point.row], depth)
     if point.weight == 0:
@@ -210,16 +216,16 @@ def fill(rows: Records, point: Record, depth: float) -> Wet:
 
 @kernel
 def look_up(rows: Records, point: Record, depth: float) -> Wet:
-    """`fill` as a call, for all but the innermost loop: inlining it everywhere is slow to compile."""
+    """Do `fill` as a call, for all but the innermost loop: inlining it everywhere is slow to compile."""
     return fill(rows, point, depth)
 
 
 @kernel
 def overbank_shares(rows: Records, point: Record, depth: float) -> tuple[float, float]:
-    """Of the conveyance, on the left and on the right."""
+    """Give the shares of the conveyance that are on the left and on the right overbank."""
     left = right = 0.0
     for start, weight in ((point.row, 1 - point.weight), (point.next_row, point.weight)):
-        i = _find(rows, start, min(max(depth, 0.0), 1e9))
+        i = _find(rows, start, min(max(depth, 0.0), DEEPEST))
         row, above = rows[i], rows[i + (rows[i].top < np.inf)]
         share = (depth - row.depth) / (row.top - row.depth)
         left += weight * (row.left + share * (above.left - row.left))
@@ -229,7 +235,7 @@ def overbank_shares(rows: Records, point: Record, depth: float) -> tuple[float, 
 
 @inlined
 def transition_loss(span: Record, upper_head: float, lower_head: float) -> float:
-    """From the velocity heads where the water enters a link and where it leaves."""
+    """Give the head lost to contraction or expansion, from the velocity heads at a link's ends."""
     change = lower_head - upper_head
     return span.contraction * change if change > 0 else -span.expansion * change
 
@@ -238,7 +244,7 @@ def transition_loss(span: Record, upper_head: float, lower_head: float) -> float
 def flow_length(
     rows: Records, span: Record, first: Record, second: Record, first_depth: float, second_depth: float
 ) -> float:
-    """The length of a link weighted by where the water flows, over that of its channel."""
+    """Give a link's length weighted by where the water flows, over that of its channel."""
     if span.left == 0 and span.right == 0:
         return 1.0
     start, end = overbank_shares(rows, first, first_depth), overbank_shares(rows, second, second_depth)
@@ -247,7 +253,7 @@ def flow_length(
 
 @kernel
 def first_moment(rows: Records, point: Record, depth: float) -> float:
-    """The moment of the flow area about the surface: the hydrostatic force over ρg."""
+    """Give the moment of the flow area about the surface, in m³: the hydrostatic force over ρg."""
     moment = 0.0
     for start, share in ((point.row, 1 - point.weight), (point.next_row, point.weight)):
         row = rows[_find(rows, start, depth)]
@@ -260,27 +266,31 @@ def first_moment(rows: Records, point: Record, depth: float) -> float:
 
 @inlined
 def velocity_head(wet: Wet, discharge: float) -> float:
+    """Give αu²/2g in metres, or 0 where the section is dry."""
     return wet.alpha * (discharge / wet.area) ** 2 / (2 * GRAVITY) if wet.area > 0 else 0.0
 
 
 @inlined
 def froude_squared(wet: Wet, discharge: float) -> float:
+    """Give the square of the Froude number, or 0 where the section is dry."""
     return (discharge / wet.area) ** 2 * wet.wave_width / (GRAVITY * wet.area) if wet.area > 0 else 0.0
 
 
 @inlined
 def critical_discharge(wet: Wet) -> float:
+    """Give the discharge in m³/s for which this depth is critical."""
     return wet.area * np.sqrt(GRAVITY * wet.area / wet.wave_width) if wet.area > 0 else 0.0
 
 
 @inlined
 def conveyance(wet: Wet) -> float:
+    """Give K in m³/s: the discharge of uniform flow is K √slope."""
     return wet.area * np.sqrt(wet.uniform)
 
 
 @inlined
 def conveyance_rate(wet: Wet) -> float:
-    """dK/dh."""
+    """Give the rate at which the conveyance grows with the depth, in m²/s."""
     if wet.uniform <= 0:
         return 0.0
     return max(wet.width * wet.uniform + 0.5 * wet.area * wet.uniform_rate, 0.0) / np.sqrt(wet.uniform)
@@ -288,11 +298,13 @@ def conveyance_rate(wet: Wet) -> float:
 
 @inlined
 def conveyance_weights(upper: float, lower: float, depth: float, drop: float) -> tuple[float, float]:
-    """How the conveyances at a link's upper and lower end make up its own; as a rule, their average.
+    """Give the weights of a link's upper and lower conveyance in its own; as a rule, a half each.
 
     Where the surface drops by more than the depth in one link, the average makes a saw-tooth profile, so the
     weight moves upstream just enough to prevent it. And a pool cannot take away the friction of a stream
     that runs into it, so the lower end counts for at most three times the upper.
     """
-    weight = 0.5 if 0.6 * depth >= drop else 0.3 * depth / drop
-    return (1 - weight, weight) if lower <= 3 * upper else (1 + 2 * weight, 0.0)
+    weight = 0.5 if STEEP_DROP * depth >= drop else 0.5 * STEEP_DROP * depth / drop
+    if lower <= MOST_CONVEYANCE_RATIO * upper:
+        return 1 - weight, weight
+    return 1 + (MOST_CONVEYANCE_RATIO - 1) * weight, 0.0

@@ -33,6 +33,9 @@ TOLERANCE = 1e-6  # m
 STILL = 1e-9  # share of the network's flow that counts as none
 BACKFLOW = 1e3  # m of head that stands for "an outlet lets nothing in"
 MOST_ITERATIONS = 80
+NUDGE = 1e-4  # m of level, or share of a discharge, for a rate by differences
+MOST_HEAD = 30.0  # m across a structure, in the search for a first guess
+FLOW_TOLERANCE = 1e-5  # share of the network's flow that a discharge may still change by
 
 
 @kernel
@@ -66,7 +69,7 @@ def surface_residual(
     end_level: float,
     refine: bool,
 ) -> float:
-    """March in from each end that water leaves by, and return the gap where the surfaces meet."""
+    """March in from each end that water leaves by, and give the gap in m where the surfaces meet."""
     leaving = entering + reach.gained
     start_level = _end_level(net, reach.first, -entering, start_level)
     end_level = _end_level(net, reach.last, leaving, end_level)
@@ -80,17 +83,32 @@ def surface_residual(
             divide += 1
     if divide > reach.first:
         start_level = march_subcritical(
-            net, profile, reach.index, reach.first, divide, entering, start_level, refine
+            net,
+            profile,
+            reach=reach.index,
+            start=reach.first,
+            stop=divide,
+            entering=entering,
+            level=start_level,
+            refine=refine,
         )
     if divide < reach.last:
         end_level = march_subcritical(
-            net, profile, reach.index, reach.last, divide, entering, end_level, refine
+            net,
+            profile,
+            reach=reach.index,
+            start=reach.last,
+            stop=divide,
+            entering=entering,
+            level=end_level,
+            refine=refine,
         )
     return end_level - start_level
 
 
 @kernel
 def _linearise(net: NetworkState, profile: Records, reaches: Records, scale: float, refine: bool) -> None:
+    """Set each reach's residual, and its rates with the discharge and with the levels at both ends."""
     still = STILL * scale
     for reach in reaches:
         flow, start, end = reach.entering, reach.start_level, reach.end_level
@@ -106,24 +124,25 @@ def _linearise(net: NetworkState, profile: Records, reaches: Records, scale: flo
             flow = kink + (still if above < 0 else -still)
             nudge = 0.01 * scale * np.sign(flow - kink)
         else:
-            nudge = 1e-4 * (flow - kink)
+            nudge = NUDGE * (flow - kink)
         reach.residual = surface_residual(net, profile, reach, flow, start, end, refine)
         more = surface_residual(net, profile, reach, flow + nudge, start, end, refine)
         reach.with_flow = max((more - reach.residual) / nudge, 1e-8 / scale)
         reach.with_start, reach.with_end = -1.0, 1.0
         if flow < 0:
             reach.with_start = (
-                surface_residual(net, profile, reach, flow, start + 1e-4, end, refine) - reach.residual
-            ) / 1e-4
+                surface_residual(net, profile, reach, flow, start + NUDGE, end, refine) - reach.residual
+            ) / NUDGE
         if flow + reach.gained > 0:
             reach.with_end = (
-                surface_residual(net, profile, reach, flow, start, end + 1e-4, refine) - reach.residual
-            ) / 1e-4
+                surface_residual(net, profile, reach, flow, start, end + NUDGE, refine) - reach.residual
+            ) / NUDGE
         reach.with_start, reach.with_end = min(reach.with_start, -1e-9), max(reach.with_end, 1e-9)
 
 
 @kernel
 def _linearise_sites(net: NetworkState, works: Works, rows: Records, scale: float) -> None:
+    """Set the same for each site, with its residual in discharge scaled to a head."""
     for i, row in enumerate(rows):
         site, start, end = works.sites[i], row.start_level, row.end_level
         flow = site_flow(net.rows, net.points, works, site, start, end)
@@ -141,7 +160,7 @@ def _headwater(
 ) -> float:
     """The level that drives a flow through a site; a guess, where none does."""
     low = least = max(tailwater, bed)
-    high = low + 30
+    high = low + MOST_HEAD
     for _ in range(0 if site.pumps else 44):
         middle = 0.5 * (low + high)
         start, end = (middle, tailwater) if flow >= 0 else (tailwater, middle)
@@ -149,7 +168,7 @@ def _headwater(
             low = middle
         else:
             high = middle
-    return high if high < least + 29 else bed + 1
+    return high if high < least + (MOST_HEAD - 1) else bed + 1
 
 
 @kernel
@@ -170,7 +189,7 @@ def _measure(net: NetworkState, profile: Records, reaches: Records, depth: float
 
 
 class FlowSplit:
-    """The discharge entering each reach and site, and the level of each junction, for the values in `net`.
+    """Solves for the discharge entering each reach and site, and for the level of each junction.
 
     `rows` holds the reaches and then the sites. The last junction is the outside.
     """
@@ -337,7 +356,10 @@ class FlowSplit:
             if not np.isfinite(change).all():
                 return False
             unbalanced = np.abs(self._gain(entering)[~self.fixed]).max(initial=0)
-            settled = np.abs(change).max() < 1e-5 * self.scale or np.abs(residual).max() < 1e-3 * TOLERANCE
+            settled = (
+                np.abs(change).max() < FLOW_TOLERANCE * self.scale
+                or np.abs(residual).max() < 1e-3 * TOLERANCE
+            )
             if np.abs(residual).max() < TOLERANCE and unbalanced < 10 * STILL * self.scale and settled:
                 return True
 

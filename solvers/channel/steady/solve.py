@@ -23,7 +23,7 @@ from solvers.channel.structures.sites import start_sites
 from solvers.channel.unsteady.simulation import Simulation, Start
 from solvers.errors import SolverError
 
-MOST_RELAXING_STEPS = 400_000
+MOST_RELAXING_STEPS = 400_000  # of the unsteady scheme, before it is said that there is no steady flow
 # The share of the flow that may still be filling or draining the network, and the share aimed for.
 SETTLED, BALANCED = 1e-6, 1e-10
 
@@ -31,7 +31,7 @@ SETTLED, BALANCED = 1e-6, 1e-10
 def solve_steady(
     network: Network, forcing: Forcing, progress: Callable[[float], None] = lambda share: None
 ) -> list[Flow]:
-    """A water surface for each row of the forcing. An exception from `progress` stops the work."""
+    """Find the water surface for each row of the forcing. An exception from `progress` stops the work."""
     flows = []
     for row, values in enumerate(forcing.values):
         alive = partial(progress, row / len(forcing.values))
@@ -42,7 +42,7 @@ def solve_steady(
 
 
 def frozen(forcing: Forcing) -> Forcing:
-    """The forcing held at its values at time zero, tides too."""
+    """Make a forcing that holds the values of time zero for ever, tides too."""
     start = [np.interp(0.0, forcing.times, column) for column in forcing.values.T]
     boundaries = []
     for boundary in forcing.boundaries:
@@ -87,7 +87,7 @@ def steady_flow(network: Network, forcing: Forcing, refine: bool, alive: Callabl
 
 
 def _surface(network: Network, forcing: Forcing, split: FlowSplit) -> Flow | None:
-    """The flow for a balanced routing; None if it draws water from dry ground."""
+    """Work out the flow for a balanced split; None if it draws water from dry ground."""
     net, profile, reaches = split.net, split.profile, split.reaches
     still = 20 * STILL * split.scale
     for kink in (0, -reaches["gained"]):
@@ -124,7 +124,7 @@ def _surface(network: Network, forcing: Forcing, split: FlowSplit) -> Flow | Non
 
 
 def _supercritical(network: Network, split: FlowSplit) -> None:
-    """Shoot down each reach, and on into the next where only two meet."""
+    """March the supercritical surface down each reach, and on into the next where only two meet."""
     net, profile, reaches = split.net, split.profile, split.reaches
     jets = {
         int(jet["point"]): excess_energy(

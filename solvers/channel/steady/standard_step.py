@@ -1,10 +1,10 @@
-"""The steady water surface along one reach, by the standard step.
+"""The steady water surface along one reach, by the standard step (HEC-RAS Hydraulic Reference Manual).
 
     η₁ + α₁u₁²/2g = η₂ + α₂u₂²/2g + Δx Q|Q|/K² + u q/(gA) + C |Δ(αu²/2g)|
 
-K is the average conveyance, Δx is weighted by the flow on the overbanks, and q is inflow that joins without
-momentum. The subcritical surface is marched
-upstream and the supercritical one downstream; where both exist, the greater momentum decides.
+K is the average conveyance, Δx is weighted by the flow on the overbanks, q is inflow that joins without
+momentum, and C is the coefficient of contraction or expansion. The subcritical surface is marched upstream
+and the supercritical one downstream; where both exist, the greater momentum decides.
 """
 
 from __future__ import annotations
@@ -34,10 +34,15 @@ from solvers.compiled import GRAVITY, Record, Records, inlined, kernel, record
 # plain: conveyance is averaged with no limits. unmixed: inflow joins with no loss.
 PROFILE_POINT = record("gained_before gained_after merged depth", flags="control plain unmixed")
 
-THIN = 1e-9  # m
+THIN = 1e-9  # m: the least depth, so that a dry point has an area to divide by
+DEEPEST = 1e5  # m: ends a search that cannot succeed
+ROUND_OFF = 1e-12  # m of depth or energy
+NEAR_CRITICAL = 0.8  # Fr² above which critical depth is found first, as the secant could cross it
+SCAN = 32  # depths tried for the least energy, before the best is refined
+MOST_SECANTS = 12  # before the root is bracketed instead
 DEPTH_STEP = 0.03  # share of the depth that it may change by in one refined step
 MOST_STEPS = 24  # per link
-GOLDEN = 0.381966011250105
+GOLDEN = 0.381966011250105  # (3 − √5)/2, of the golden-section search
 
 
 class Position(NamedTuple):
@@ -49,7 +54,7 @@ class Position(NamedTuple):
 
 
 class Step(NamedTuple):
-    """From a known place to an unknown one. Losses are positive when the water flows towards the known."""
+    """One step from a known position to an unknown one. Losses are positive for flow towards the known."""
 
     to: Position
     energy: float
@@ -95,15 +100,15 @@ def _energy(net: NetworkState, position: Position, depth: float) -> float:
 
 @kernel
 def critical_depth(net: NetworkState, position: Position) -> float:
-    """The depth of least specific energy, by a scan, as a compound section has several minima."""
+    """Find the depth of least specific energy, by a scan, as a compound section has several minima."""
     if position.discharge == 0:
         return 0.0
     top = 1e-3
-    while _energy(net, position, top) > 1.5 * top and top < 1e5:
+    while _energy(net, position, top) > 1.5 * top and top < DEEPEST:
         top *= 2
-    rise = _energy(net, position, top) / 32
+    rise = _energy(net, position, top) / SCAN
     best, least = rise, np.inf
-    for i in range(1, 33):
+    for i in range(1, SCAN + 1):
         energy = _energy(net, position, i * rise)
         if energy < least:
             best, least = i * rise, energy
@@ -149,7 +154,7 @@ def _root(net: NetworkState, step: Step, short: float, ample: float) -> float:
     for i in range(200):
         depth = 0.5 * (short + ample) if i % 2 else (short * spare - ample * lack) / (spare - lack)
         residual = _energy_residual(net, step, depth)[0]
-        if abs(residual) < 1e-12 or abs(ample - short) < 1e-12:
+        if abs(residual) < ROUND_OFF or abs(ample - short) < ROUND_OFF:
             break
         if residual < 0:
             short, lack = depth, residual
@@ -163,11 +168,11 @@ def _subcritical(net: NetworkState, step: Step) -> tuple[float, bool]:
     """The depth, and whether it is critical for want of a subcritical one."""
     depth, slope = step.depth, 1.0
     residual, froude2 = _energy_residual(net, step, depth)
-    for _ in range(12):  # the secant method, which settles most steps at once
+    for _ in range(MOST_SECANTS):  # the secant method, which settles most steps at once
         change = -residual / slope
-        if froude2 > 0.8 or not abs(change) < 0.5 * depth:
+        if froude2 > NEAR_CRITICAL or not abs(change) < 0.5 * depth:
             break
-        if abs(change) < 1e-12:
+        if abs(change) < ROUND_OFF:
             return depth, False
         depth, before = depth + change, residual
         residual, froude2 = _energy_residual(net, step, depth)
@@ -176,7 +181,7 @@ def _subcritical(net: NetworkState, step: Step) -> tuple[float, bool]:
     if _energy_residual(net, step, critical)[0] >= 0:
         return critical, True
     low, high = critical, max(1.2 * critical, step.energy - _bed(net, step.to))
-    while _energy_residual(net, step, high)[0] < 0 and high < 1e5:
+    while _energy_residual(net, step, high)[0] < 0 and high < DEEPEST:
         low, high = high, 2 * high
     return _root(net, step, low, high), False
 
@@ -194,7 +199,7 @@ def _supercritical(net: NetworkState, step: Step) -> tuple[float, bool]:
 
 @inlined
 def arriving(mark: Record, entering: float) -> float:
-    """The discharge that reaches a point, before a source there changes it."""
+    """Give the discharge that reaches a point, before a source there changes it."""
     return max(entering + mark.gained_before, 0.0) + min(entering + mark.gained_after, 0.0) + mark.merged
 
 
@@ -227,11 +232,19 @@ def _cross(
         there = Position(link.start, ahead, start_head + ahead * (end_head - start_head))
         mixing = -direction * part * joining * 0.5 * (here.discharge + there.discharge) / GRAVITY
         step = Step(
-            there,
-            level + velocity_head(wet, here.discharge), level, depth, wet.area, conveyance(wet),
-            part * link.length * flow * abs(flow), mixing, supercritical,
-            first.plain != 0, lossy, _stretch(net, index, here, depth) if link.lossy else 1.0,
-        )  # fmt: skip
+            to=there,
+            energy=level + velocity_head(wet, here.discharge),
+            level=level,
+            depth=depth,
+            area=wet.area,
+            conveyance=conveyance(wet),
+            friction=part * link.length * flow * abs(flow),
+            mixing=mixing,
+            supercritical=supercritical,
+            plain=first.plain != 0,
+            link=lossy,
+            stretch=_stretch(net, index, here, depth) if link.lossy else 1.0,
+        )
         depth, control = _supercritical(net, step) if supercritical else _subcritical(net, step)
         share = ahead
     return depth, control
@@ -249,10 +262,14 @@ def _cross_finely(
 ) -> tuple[float, bool]:
     """`_cross` in as many steps as the change of depth calls for. A fractional count keeps it continuous."""
     known = profile[net.links[index].start + (direction < 0)].depth
-    depth, control = _cross(net, profile, index, entering, direction, known, 1.0, supercritical)
+    depth, control = _cross(
+        net, profile, index, entering, direction, depth=known, count=1.0, supercritical=supercritical
+    )
     count = min(abs(depth - known) / (DEPTH_STEP * max(min(depth, known), 1e-3)), MOST_STEPS)
     if refine and count > 1:
-        return _cross(net, profile, index, entering, direction, known, count, supercritical)
+        return _cross(
+            net, profile, index, entering, direction, depth=known, count=count, supercritical=supercritical
+        )
     return depth, control
 
 
@@ -267,14 +284,14 @@ def march_subcritical(
     level: float,
     refine: bool,
 ) -> float:
-    """Mark the subcritical surface from a level at point `start` to point `stop`, and return the level there.
+    """Find the subcritical surface from a level at point `start` to `stop`, and give the level there.
 
     `entering` is the discharge at the reach's first point.
     """
     mark, point = profile[start], net.points[start]
     position = Position(start, 0.0, arriving(mark, entering))
     mark.depth, mark.control = max(level - point.bed, THIN), False
-    if froude_squared(_section(net, position, mark.depth), position.discharge) > 0.8:
+    if froude_squared(_section(net, position, mark.depth), position.discharge) > NEAR_CRITICAL:
         critical = critical_depth(net, position)
         mark.depth, mark.control = max(mark.depth, critical), mark.depth < critical * (1 + 1e-4)
     direction = 1 if stop > start else -1
@@ -304,7 +321,7 @@ def march_supercritical(
     excess: float,
     refine: bool,
 ) -> float:
-    """Lay the supercritical surface over the marked one, downstream from `start` to `stop`.
+    """Lay the supercritical surface over the subcritical one, downstream from `start` to `stop`.
 
     Water enters with `excess` energy over critical flow; what it leaves with is returned.
     """
@@ -321,7 +338,21 @@ def march_supercritical(
             bed = net.points[i].bed
             energy = bed + _energy(net, position, critical_depth(net, position)) + excess
             depth, choked = _supercritical(
-                net, Step(position, energy, bed, 0.0, 0.0, 0.0, 0.0, 0.0, True, False, -1, 1.0)
+                net,
+                Step(
+                    to=position,
+                    energy=energy,
+                    level=bed,
+                    depth=0.0,
+                    area=0.0,
+                    conveyance=0.0,
+                    friction=0.0,
+                    mixing=0.0,
+                    supercritical=True,
+                    plain=False,
+                    link=-1,
+                    stretch=1.0,
+                ),
             )
         elif supercritical:
             index = min(i, i - direction) - reach
@@ -342,7 +373,7 @@ def march_supercritical(
 
 @kernel
 def excess_energy(net: NetworkState, point: int, discharge: float, depth: float) -> float:
-    """The energy that supercritical flow has over critical flow; zero if subcritical."""
+    """Give the metres of energy that supercritical flow has over critical flow; zero if subcritical."""
     position = Position(point, 0.0, discharge)
     critical = critical_depth(net, position)
     return _energy(net, position, depth) - _energy(net, position, critical) if 0 < depth < critical else 0.0

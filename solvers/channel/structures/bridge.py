@@ -2,7 +2,13 @@
 
 The water is marched from the section below the bridge, through the two inside it, to the one above. The
 network already has the step between the outer two, so the bridge's law is the rise of the tailwater that
-would give the same level upstream without it.
+would give the same level upstream without it. With E the energy upstream and a the area of the opening:
+
+    low flow    the standard step, or Yarnell's rise 2K (K + 10ω − 0.6)(β + 15β⁴) u²/2g,
+                with β the share that the piers block and ω the velocity head over the depth
+    sluice      Q = C a √(2g (E − level of the opening's middle))
+    orifice     Q = C a √(2g (E − tailwater))
+    road        the weir law of `solvers.structures.weirs`, beside the opening
 """
 
 from __future__ import annotations
@@ -27,7 +33,8 @@ from solvers.structures.bridges import FLOWS, bridge_curve
 from solvers.structures.records import Side
 from solvers.structures.weirs import embankment
 
-LEVELS, TAILWATERS = 400, 80
+LEVELS, TAILWATERS = 400, 80  # rows of the sections' tables, and of the bridge's own
+MOST_BLOCKED = 0.9  # share of the area that piers count for, beyond which their formulas mean nothing
 LEAST_LOSS = 1e-3  # velocity heads, so that the law has an inverse
 DROWNED = (0.93, 0.97)  # the submergence over which weir flow gives way to the energy method
 LOW_FLOWS = ("energy", "momentum", "yarnell", "highest")
@@ -35,11 +42,11 @@ LOW_FLOWS = ("energy", "momentum", "yarnell", "highest")
 
 @dataclass(frozen=True, eq=False)
 class Bridge:
+    """A bridge's two faces, and the coefficients of its methods."""
+
     upstream: Face
     downstream: Face
-    lengths: tuple[
-        float, float, float
-    ]  # m: from the section above to the deck, under it, and on to the one below
+    lengths: tuple[float, float, float]  # m: from the section above to the deck, under it, and on below
     contraction: float
     expansion: float
     weir: float = 0.842  # coefficient, as for a broad-crested weir
@@ -82,7 +89,7 @@ def _head(sections: _Sections, section: int, level: float, flow: float) -> float
 def _energy_residual(
     sections: _Sections, lower: int, upper: int, tail: float, level: float, flow: float
 ) -> float:
-    """Of energy at the upper section."""
+    """Give the energy at the upper section less what the standard step asks for."""
     below, above = _head(sections, lower, tail, flow), _head(sections, upper, level, flow)
     mean = 0.5 * (_at(sections, lower, CONVEYANCE, tail) + _at(sections, upper, CONVEYANCE, level))
     loss = sections.lengths[lower:upper].sum() * (flow / mean) ** 2
@@ -157,7 +164,7 @@ def _as_tailwater(sections: _Sections, headwaters: Floats, flows: Floats) -> Flo
 
 @compiled
 def _level_of(sections: _Sections, energies: Floats, flows: Floats) -> Floats:
-    """At the section upstream."""
+    """Find the level at the section upstream that has each energy."""
     found = energies.copy()
     for k, flow in enumerate(flows):
         least = _critical(sections, 3, flow)
@@ -174,6 +181,7 @@ def _level_of(sections: _Sections, energies: Floats, flows: Floats) -> Floats:
 
 @compiled
 def _overflow(crest: Floats, coefficient: float, energies: Floats, tails: Floats) -> Floats:
+    """Give the discharge over the road for each tailwater and energy upstream."""
     flows, lowest = np.zeros(energies.shape), crest[:, 1].min()
     for j, tail in enumerate(tails):
         for k, energy in enumerate(energies[j]):
@@ -185,6 +193,8 @@ def _overflow(crest: Floats, coefficient: float, energies: Floats, tails: Floats
 
 
 class _Rater:
+    """Works out one bridge's table."""
+
     def __init__(self, bridge: Bridge) -> None:
         self.bridge, self.below, self.above = bridge, Opening(bridge.downstream), Opening(bridge.upstream)
         outer = bridge.downstream.section, bridge.upstream.section
@@ -239,7 +249,7 @@ class _Rater:
         bridge, levels = self.bridge, _energy_method(sections, self.tails, self.flows)
         found = {"energy": levels[3] + self._head(sections, 3, levels[3])}
         piers, area = self._read(sections, 2, PIER_AREA, levels[0]), self._read(sections, 0, AREA, levels[0])
-        blocked, head = np.minimum(piers / area, 0.9), (self.flows / area) ** 2 / (2 * GRAVITY)
+        blocked, head = np.minimum(piers / area, MOST_BLOCKED), (self.flows / area) ** 2 / (2 * GRAVITY)
         if bridge.pier_drag:  # the drag on the piers, spread over the flow, in place of the transition losses
             plain = _energy_method(sections._replace(contraction=0.0, expansion=0.0), self.tails, self.flows)[
                 3
@@ -303,5 +313,5 @@ class _Rater:
 
 
 def rate_bridge(bridge: Bridge) -> Floats:
-    """The curve of its `Structure`."""
+    """Tabulate a bridge's rise of level against tailwater and discharge: the curve of its `Structure`."""
     return _Rater(bridge).curve()

@@ -31,7 +31,10 @@ def _between(deck: Floats, places: Floats, column: int) -> Floats:
 
 
 class Opening:
-    """`low` and `top` are heights above the section's bed, for each strip."""
+    """The section inside one face of a bridge, as vertical strips of ground, pier and deck.
+
+    `low` and `top` are heights above the section's bed, for each strip.
+    """
 
     def __init__(self, face: Face) -> None:
         section, deck = face.section, face.deck
@@ -82,14 +85,14 @@ class Opening:
         ]
 
     def table(self, levels: Floats, overflows: bool) -> Floats:
-        """Rows of AREA, CONVEYANCE, ALPHA and PIER_AREA. With no overflow, only the opening counts."""
+        """Tabulate AREA, CONVEYANCE, ALPHA and PIER_AREA. With no overflow, only the opening counts."""
         low = self.low if overflows else np.where(np.isinf(self.top), -np.inf, self.low)
         top = self.top if overflows else np.full(len(low), np.inf)
         return _fill(self.ground, low, top, self.pier, levels - self.bed)
 
 
 def open_table(section: Section, levels: Floats) -> Floats:
-    """The same table for a section with no bridge."""
+    """Tabulate a section with no bridge, in the rows of `Opening.table`."""
     points = np.zeros(len(levels), POINT)
     points["bed"] = section.bed
     area, _, _, _, uniform, alpha = filled_sections(tabulate([section])[0], points, levels)

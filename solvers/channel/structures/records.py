@@ -29,6 +29,8 @@ STATE = record("discharge volume peak")  # of a structure
 
 
 class Works(NamedTuple):
+    """A network's structures, with their sites, their operation and their present flows."""
+
     sites: Records
     structures: Records
     operations: Records
@@ -38,6 +40,7 @@ class Works(NamedTuple):
 
 
 def lay_works(network: Network, forcing: Forcing) -> Works:
+    """Pack a network's structures and their operation into fresh records."""
     structures, curves = pack([one for site in network.sites for one in site.structures])
     sites = np.zeros(len(network.sites), SITE)
     sites["start"], sites["end"] = network.site_points.T

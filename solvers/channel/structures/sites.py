@@ -1,4 +1,9 @@
-"""Structures in the water balance. A site's law is implicit, and is linearised anew in each iteration."""
+"""Structures in the water balance. A site's law is implicit, and is linearised anew in each iteration.
+
+    flux = w Q(η₁, η₂) + (1 − w) Q_old
+
+Q is the sum of the laws of `solvers.structures`. The weight w is θ, or more where the levels answer quickly.
+"""
 
 from __future__ import annotations
 
@@ -11,13 +16,14 @@ from solvers.compiled import Record, Records, inlined, kernel
 from solvers.structures.laws import side_by_side
 from solvers.structures.records import Side
 
-NUDGE = 1e-6  # m
-TOLERANCE = 1e-4  # share of the discharge
-TRICKLE = 1e-8  # m³/s
+NUDGE = 1e-6  # m, for a rate by differences
+TOLERANCE = 1e-4  # share of the discharge by which a flux may differ from its law
+TRICKLE = 1e-8  # m³/s: less counts as no flow
 
 
 @inlined
 def side_of(rows: Records, points: Records, index: int, in_bank: bool, level: float) -> Side:
+    """Describe the water on one side of a site. Outside, or beside a bank, it has no speed of approach."""
     if index < 0:
         return Side(level, -np.inf, np.inf, np.inf)
     point = points[index]
@@ -29,7 +35,7 @@ def side_of(rows: Records, points: Records, index: int, in_bank: bool, level: fl
 
 @kernel
 def site_flow(rows: Records, points: Records, works: Works, site: Record, start: float, end: float) -> float:
-    """The discharge between two levels. It leaves that of each structure in `works.trials`."""
+    """Give a site's discharge in m³/s between two levels, and leave each structure's in `works.trials`."""
     return side_by_side(
         works.structures[site.first : site.last],
         works.curves,
@@ -50,7 +56,7 @@ def site_slopes(
     flow: float,
     near: bool,
 ) -> tuple[float, float]:
-    """How the flow grows as the start rises and as the end falls.
+    """Give the rates in m²/s at which a site's flow grows as its start rises and as its end falls.
 
     A root's tangent overshoots its zero. So unless the answer is `near`, the slopes are at least the chords
     to where the flow stops: at equal levels, and at the sill.
@@ -84,7 +90,7 @@ def _alike(one: float, other: float) -> bool:
 
 @inlined
 def _stiffness(net: NetworkState, index: int, node: Record, slope: float, basins_only: bool) -> float:
-    """Per second."""
+    """Give the rate, in 1/s, at which a node's level answers a change in the site's flow."""
     if node.mode == HELD or slope == 0 or (basins_only and index <= net.links[-1].start + 1):
         return 0.0
     return slope / max(node.surface, 1e-30)
@@ -130,7 +136,7 @@ def _solved(site: Record, flux: Record) -> float:
 
 @kernel
 def unsettled_site(net: NetworkState, works: Works) -> int:
-    """The start node of a site whose flux misses its law at the trial levels, or −1."""
+    """Find the start node of a site whose flux is off its law at the trial levels, or −1."""
     worst = -1
     for i, site in enumerate(works.sites):
         flux = net.fluxes[len(net.links) + i]
@@ -160,7 +166,7 @@ def commit_sites(net: NetworkState, works: Works, step: float) -> None:
 
 @kernel
 def start_sites(net: NetworkState, works: Works) -> None:
-    """Set the discharges from the nodes' levels."""
+    """Set the sites' discharges from the nodes' levels."""
     for i, site in enumerate(works.sites):
         flux = net.fluxes[len(net.links) + i]
         start, end = net.nodes[flux.start_node].level, net.nodes[flux.end_node].level

@@ -17,15 +17,19 @@ from solvers.channel.structures.sites import linearise_sites, unsettled_site
 from solvers.channel.unsteady.elimination import System, solve
 from solvers.compiled import Record, inlined, kernel
 
-LEVEL_TOLERANCE = (
-    1e-4  # share of the depth, up to 1 m, that a level may miss its volume by; the next step mends it
-)
+# The share of the depth, up to 1 m, by which a level may fail to hold its volume. The next step mends it.
+LEVEL_TOLERANCE = 1e-4
 ROUND_OFF = 1e-15  # of a level: on high ground, a film has few digits
-MOST_ITERATIONS = 40
+MOST_ITERATIONS = 40  # after which a shorter step is tried
+SLOT_WIDTH = 1e-12  # m of water surface that a dry node is given, so that its row is not empty
+REWETTED = 1e-9  # m: the depth, above round-off, at which a drained node has water for its offtake again
+SETTLED = 1e-6  # m: after a Newton step this small, what is left is round-off
+MOST_SETTLING = 8  # such steps; one or two are usual
 
 
 @inlined
 def wet_of(point: Record) -> Wet:
+    """Give a point's section as `fill_nodes` last filled it."""
     return Wet(
         point.area, point.width, point.store, point.store_width,
         point.uniform, point.uniform_rate, point.alpha, point.wave_width,
@@ -56,7 +60,7 @@ def _assemble(net: NetworkState, system: System, step: float) -> None:
     for i, node in enumerate(net.nodes):
         node.gain = node.supply - (node.demand if node.mode == FREE else 0.0)
         # A dry node with no open link keeps its level.
-        system.diagonal[i] = storage = (node.surface + 1e-12 * node.length) * per_step
+        system.diagonal[i] = storage = (node.surface + SLOT_WIDTH * node.length) * per_step
         system.right[i] = (
             (node.volume - node.trial_volume) * per_step + storage * (node.trial - node.level) + node.gain
         )
@@ -93,8 +97,8 @@ def _move(net: NetworkState, system: System) -> None:
     """Take the solution as the new trial, and sum each node's gain from the fluxes."""
     for i, node in enumerate(net.nodes):
         trial = node.level + system.right[i]
-        # A node with no surface yet overshoots without bound; any level above the answer serves Newton as
-        # well.
+        # A node with no surface yet overshoots without bound, so a depth may at most double and gain 1 m.
+        # Any level above the answer serves Newton as well.
         node.trial = trial if node.mode == HELD else min(trial, 2 * max(node.trial, node.bed) - node.bed + 1)
         if node.mode == STARVED:
             node.trial, net.ports[i].leaving = node.bed, 0.0
@@ -121,10 +125,10 @@ def _unbalanced(net: NetworkState, step: float) -> int:
         if node.mode == HELD:
             continue
         if node.mode == STARVED:
-            if volume > step * node.demand or volume < -1e-12 * node.length:
+            if volume > step * node.demand or volume < -SLOT_WIDTH * node.length:
                 node.mode, worst = (FREE if volume > 0 else DRAINED), i
         elif (node.mode == FREE and node.demand > 0 and node.trial < node.bed) or (
-            node.mode == DRAINED and node.trial > node.bed + 1e-9
+            node.mode == DRAINED and node.trial > node.bed + REWETTED
         ):
             node.mode, worst = STARVED, i
         else:
@@ -153,7 +157,7 @@ def begin_step(net: NetworkState, theta: float) -> None:
 
 @kernel
 def newton_iteration(net: NetworkState, system: System, step: float) -> int:
-    """One Newton iteration with the links' present fluxes. Returns a node still out of balance, or −1."""
+    """Make one Newton iteration with the present fluxes. Returns a node still out of balance, or −1."""
     _assemble(net, system, step)
     solve(system)
     _move(net, system)
@@ -177,7 +181,7 @@ def solve_levels(net: NetworkState, works: Works, system: System, step: float, t
 @kernel
 def settle_levels(net: NetworkState) -> None:
     """Make the levels hold the volumes to round-off, for output."""
-    for _ in range(8):
+    for _ in range(MOST_SETTLING):
         moved = 0.0
         for node in net.nodes:
             if node.mode != HELD and node.surface > 0:
@@ -185,5 +189,5 @@ def settle_levels(net: NetworkState) -> None:
                 node.level = node.trial = max(node.level + change, node.bed)
                 moved = max(moved, abs(change))
         fill_nodes(net)
-        if moved < 1e-6:
+        if moved < SETTLED:
             break

@@ -19,17 +19,17 @@ from solvers.compiled import kernel
 
 
 class System(NamedTuple):
-    """A pair of nodes has two entries in `coupling`, 2k and 2k + 1: one for each node's row."""
+    """The linear equations for the nodes' levels, with the order in which to eliminate them.
+
+    A pair of nodes has two entries in `coupling`, 2k and 2k + 1: one for each node's row.
+    """
 
     diagonal: Floats
     coupling: Floats
     right: Floats  # the right-hand side, then the solution
-    link_entry: NDArray[
-        np.int32
-    ]  # the entry in the row of each link's start node; the end node's is that ^ 1
-    inside: (
-        Integers  # rows of (node, junction, entry to it, next node, entry to it, entry from junction to next)
-    )
+    link_entry: NDArray[np.int32]  # in the row of each link's start node; the end node's is that ^ 1
+    # Rows of (node, junction, entry to it, next node, entry to it, entry from the junction to the next node).
+    inside: Integers
     order: Integers  # the junctions
     first_neighbour: Integers
     neighbours: Integers  # rows of (node, entry in the pivot's row)
@@ -38,7 +38,7 @@ class System(NamedTuple):
 
 
 def plan(network: Network) -> System:
-    """Eliminate the points inside each reach from start to end, then the junctions.
+    """Plan the elimination: the points inside each reach from start to end, then the junctions.
 
     Every reach whose ends meet must have at least three links.
     """
@@ -97,16 +97,16 @@ def plan(network: Network) -> System:
 
     size = node.max() + 2
     return System(
-        np.zeros(size),
-        np.zeros(count),
-        np.zeros(size),
-        np.r_[link_entry, site_entry].astype(np.int32),
-        np.ascontiguousarray(inside, np.int32),
-        np.array(order, np.int64),
-        np.array(first_neighbour, np.int64),
-        np.array(neighbours, np.int64).reshape(-1, 2),
-        np.array(first_update, np.int64),
-        np.array(updates, np.int64).reshape(-1, 3),
+        diagonal=np.zeros(size),
+        coupling=np.zeros(count),
+        right=np.zeros(size),
+        link_entry=np.r_[link_entry, site_entry].astype(np.int32),
+        inside=np.ascontiguousarray(inside, np.int32),
+        order=np.array(order, np.int64),
+        first_neighbour=np.array(first_neighbour, np.int64),
+        neighbours=np.array(neighbours, np.int64).reshape(-1, 2),
+        first_update=np.array(first_update, np.int64),
+        updates=np.array(updates, np.int64).reshape(-1, 3),
     )
 
 

@@ -28,7 +28,7 @@ TERMS = ("friction", "acceleration", "convection", "level_difference")
 
 @compiled
 def momentum_terms(net: NetworkState, level: Floats, box: bool) -> Floats:
-    """A row for each term. A link with a dry end has none."""
+    """Work out each of TERMS for each link, in metres. A link with a dry end has none."""
     terms = np.zeros((4, len(net.links)))
     for i, link in enumerate(net.links):
         span, first, second = net.spans[i], net.points[link.start], net.points[link.start + 1]

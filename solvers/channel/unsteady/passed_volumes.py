@@ -14,7 +14,7 @@ from solvers.channel.unsteady.simulation import Simulation
 
 @dataclass(frozen=True, eq=False)
 class PassedVolumes:
-    """Volumes over a period. They balance in every link, and at every node."""
+    """The m³ that moved during a period. They balance in every link, and at every node."""
 
     start: float
     end: float
@@ -23,26 +23,29 @@ class PassedVolumes:
     passed: Floats  # (links, 2): by each end
     through: Floats  # each site
     fed: Floats  # by each boundary, then each source
-    feeds: tuple[
-        np.ndarray, np.ndarray, Floats
-    ]  # the owner, link and volume of each share of a diffuse source
+    feeds: tuple[np.ndarray, np.ndarray, Floats]  # owner, link and volume of each share of a diffuse source
 
     def fed_along(self, owner: int) -> Floats:
+        """Give the m³ that one diffuse source put into each link."""
         owners, links, volumes = self.feeds
         return np.bincount(links[owners == owner], volumes[owners == owner], len(self.passed)).astype(float)
 
 
 class Follower(Protocol):
-    period: float  # after which it would like the next passage
-    changes: Floats  # times at which a passage must end
+    """Something that the water carries, which is moved on as an unsteady run goes."""
 
-    def begin(self, flow: Flow, volumes: Floats) -> None: ...
+    period: float  # s after which it would like to be called again
+    changes: Floats  # times at which it must be called
 
-    def follow(self, moved: PassedVolumes) -> None: ...
+    def begin(self, flow: Flow, volumes: Floats) -> None:
+        """Take the first flow, and the m³ in each link and then each basin."""
+
+    def follow(self, moved: PassedVolumes) -> None:
+        """Move on by the water that has moved since the last call."""
 
 
 class VolumeReader:
-    """Reads the passages of a simulation."""
+    """Reads how much water a simulation has moved since it was last read."""
 
     def __init__(self, simulation: Simulation, owners: int) -> None:
         self._simulation, self._owners, self._time = simulation, owners, simulation.time
@@ -50,6 +53,7 @@ class VolumeReader:
 
     @property
     def volumes(self) -> Floats:
+        """The m³ in each link and then each basin, at the last reading."""
         return np.r_[self._halves.sum(axis=1), self._basins]
 
     def _read_halves(self) -> Floats:
@@ -74,6 +78,7 @@ class VolumeReader:
         ]
 
     def read(self) -> PassedVolumes:
+        """Give the volumes that have moved since the last reading."""
         simulation, halves, totals = self._simulation, self._read_halves(), self._read_totals()
         (passed, feeds, ends) = (now - before for now, before in zip(totals, self._totals, strict=True))
         net = simulation.net
@@ -84,12 +89,12 @@ class VolumeReader:
         start, self._time, self._halves, self._totals = self._time, simulation.time, halves, totals
         diffuse = simulation.owners[along], net.feeds["link"][along], feeds[along]
         return PassedVolumes(
-            start,
-            self._time,
-            simulation.levels(),
-            np.maximum(self.volumes, 0),
-            passed[: len(halves), None] + gained * (1, -1),
-            passed[len(halves) :],
-            fed,
-            diffuse,
+            start=start,
+            end=self._time,
+            level=simulation.levels(),
+            volumes=np.maximum(self.volumes, 0),
+            passed=passed[: len(halves), None] + gained * (1, -1),
+            through=passed[len(halves) :],
+            fed=fed,
+            feeds=diffuse,
         )

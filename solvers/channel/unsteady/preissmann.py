@@ -12,6 +12,7 @@ that solver with the staggered one. Both equations are iterated to convergence i
 from __future__ import annotations
 
 from solvers.channel.boundaries import set_boundaries, set_feeds
+from solvers.channel.sections.section import Floats
 from solvers.channel.sections.tables import (
     conveyance,
     conveyance_rate,
@@ -30,10 +31,11 @@ from solvers.channel.unsteady.elimination import System
 from solvers.channel.unsteady.time_step import accept_step, commit, next_time, track_peaks
 from solvers.compiled import GRAVITY, Record, Records, inlined, kernel, record
 
-SHALLOWEST = 1e-3  # m
-FASTEST = 1.0  # Fr²
-TOLERANCE = 1e-7  # m of head
-MOST_ITERATIONS = 25
+SHALLOWEST = 1e-3  # m: less counts as dry, which the scheme cannot solve
+MOST_FROUDE2 = 1.0  # beyond it both waves run downstream, and one condition at each end is ill posed
+TOLERANCE = 1e-7  # m of head, in the momentum equation
+MOST_ITERATIONS = 25  # after which a shorter step is tried
+LEAST_INERTIA = 0.5  # share that is kept in Newton's slope, which slowing flow could otherwise bring to zero
 
 
 # The bracket and the sections at the old time; the mean discharge and Q₂ − Q₁ on trial for the new.
@@ -108,7 +110,7 @@ def _linearise(boxes: Records, net: NetworkState, step: float, theta: float) -> 
             worst = start.node
         # The levels also act through the spread, which carries momentum.
         storing = box.trial * link.length / (GRAVITY * area * area * step * theta)
-        response = 1 / max(inertia + theta * with_flow, 0.5 * inertia)
+        response = 1 / max(inertia + theta * with_flow, LEAST_INERTIA * inertia)
         link.change_start = -response * theta * (with_start - storing * start.store_width)
         link.change_end = response * theta * (with_end - storing * end.store_width)
         link.change = (
@@ -138,13 +140,14 @@ def _dry_node(net: NetworkState) -> int:
 def _supercritical_node(net: NetworkState) -> int:
     for link in net.links:
         for point in (net.points[link.start], net.points[link.start + 1]):
-            if not point.is_end and froude_squared(wet_of(point), link.discharge) > FASTEST:
+            if not point.is_end and froude_squared(wet_of(point), link.discharge) > MOST_FROUDE2:
                 return point.node
     return -1
 
 
 @kernel
 def _solve(boxes: Records, net: NetworkState, works: Works, system: System, step: float, theta: float) -> int:
+    """Iterate both equations over one step. Returns a node that is dry or does not converge, or −1."""
     failed_node = 0
     for count in range(MOST_ITERATIONS):
         if max(failed_node, _linearise(boxes, net, step, theta)) < 0:
@@ -161,13 +164,41 @@ def _solve(boxes: Records, net: NetworkState, works: Works, system: System, step
     return max(failed_node, _linearise(boxes, net, step, theta), 0)
 
 
+@inlined
+def _share_of_gain(net: NetworkState, link: Record, side: int) -> float:
+    """Give the part of a node's gain that falls to one end of a link, by its share of the water surface."""
+    point = net.points[link.start + side]
+    node = net.nodes[point.node]
+    return node.gain * 0.5 * link.length * point.store_width / node.surface if node.surface > 0 else 0.0
+
+
 @kernel
 def _remember(boxes: Records, net: NetworkState) -> None:
+    """Keep the terms of the old time in the boxes."""
     for i, link in enumerate(net.links):
         box, span, start, end = boxes[i], net.spans[i], net.points[link.start], net.points[link.start + 1]
         box.start_store, box.end_store, box.area = start.store, end.store, 0.5 * (start.area + end.area)
         box.head = _head(net, i, link.discharge, span.end_discharge - span.start_discharge)[0]
         box.trial = link.discharge
+
+
+@kernel
+def absorb_changes(net: NetworkState, feeds: Records, discharges: Floats) -> None:
+    """Make the links' ends carry at once the changes from some exchanges' discharges to new ones.
+
+    An end stores no water, so θ Q + (1 − θ) Q_old there must equal what is fed. If Q_old were left as it
+    was, Q would overshoot each change and then alternate from step to step.
+    """
+    for node in net.nodes:
+        node.gain = 0.0
+    for i, feed in enumerate(feeds):
+        if net.nodes[feed.node].mode != HELD:  # there the boundary takes it
+            net.nodes[feed.node].gain += discharges[i] - feed.share
+    for i, link in enumerate(net.links):
+        at_start, at_end = _share_of_gain(net, link, 0), -_share_of_gain(net, link, 1)
+        net.spans[i].start_discharge += at_start
+        net.spans[i].end_discharge += at_end
+        link.discharge += 0.5 * (at_start + at_end)
 
 
 @kernel

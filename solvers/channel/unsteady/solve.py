@@ -1,4 +1,7 @@
-"""Unsteady flow in a network: the Saint-Venant equations."""
+"""Unsteady flow in a network: a whole run, from its start to its outputs.
+
+The Saint-Venant equations and their two schemes are set out in `staggered.py` and `preissmann.py`.
+"""
 
 from __future__ import annotations
 
@@ -7,19 +10,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solvers.channel.network import OUTSIDE, Flow, Forcing, Network
+from solvers.channel.network import Flow, Forcing, Network
 from solvers.channel.output import FILM
 from solvers.channel.sections.section import Floats
 from solvers.channel.steady.solve import frozen, steady_flow
 from solvers.channel.unsteady.passed_volumes import Follower, VolumeReader
 from solvers.channel.unsteady.simulation import Scheme, Simulation, Start
+from solvers.stepping import WaterBalance
 
 MOST_WARM_UP_STEPS = 2000
+WARMED_UP = 1e-5  # share of the largest discharge that may still be filling or draining the network
+WARM_UP_SPAN = 1e7  # s: far enough ahead never to shorten a step
+MOST_STEPS_UNFOLLOWED = 20  # between two calls of a follower, which sees only their mean flow
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """What is left of an unsteady run. Extremes are tracked at every step, not only at the outputs."""
+    """The outcome of an unsteady run. Extremes are tracked at every step, not only at the outputs."""
 
     last: Flow
     highest: Floats  # per point
@@ -28,15 +35,22 @@ class Run:
     peak_velocity: Floats
     wanted: Floats  # m³ asked for, per boundary and then per source
     taken: Floats
-    volumes: dict[str, float]  # m³: initial, inflow, outflow, final
+    balance: WaterBalance
     steps: int
     structure_peaks: Floats  # with their signs
     starts: Floats  # of each structure that is a switched pump
 
     @property
+    def volumes(self) -> dict[str, float]:
+        """The water balance in m³, under the keys that the summary of a run has."""
+        initial, inflow, outflow, _, final = self.balance
+        return {"initial": initial, "inflow": inflow, "outflow": outflow, "final": final}
+
+    @property
     def balance_error(self) -> float:
-        had = self.volumes["initial"] + self.volumes["inflow"]
-        return abs(had - self.volumes["outflow"] - self.volumes["final"]) / had if had > 0 else 0.0
+        """The water that is unaccounted for, as a share of all that the network had."""
+        had = self.balance.initial + self.balance.inflow
+        return abs(self.balance.residual) / had if had > 0 else 0.0
 
 
 def solve_unsteady(
@@ -64,8 +78,8 @@ def solve_unsteady(
             if start
             else steady
         )
-    simulation = Simulation(network, forcing, start, scheme, theta, largest_step)
-    initial, highest = simulation.volume, network.bed.copy()
+    simulation = Simulation(network, forcing, start, scheme=scheme, theta=theta, largest_step=largest_step)
+    highest = network.bed.copy()
     wanted, stops, steps = set(times), times, None
     if follower:
         reader, steps = VolumeReader(simulation, len(forcing.boundaries) + len(forcing.sources)), 1
@@ -78,7 +92,7 @@ def solve_unsteady(
             if follower and simulation.time > began:
                 follower.follow(reader.read())
                 step = (simulation.time - began) / (simulation.clock["steps"] - done)
-                steps = int(np.clip(follower.period / step, 1, 20))
+                steps = int(np.clip(follower.period / step, 1, MOST_STEPS_UNFOLLOWED))
             progress(simulation.time / times[-1])
         if until not in wanted:
             continue
@@ -86,46 +100,42 @@ def solve_unsteady(
         np.maximum(highest, flow.level, out=highest)  # a free fall stands above its node
         record(flow)
 
-    nodes, links, feeds, ends = (
-        getattr(simulation.net, name) for name in ("nodes", "links", "feeds", "boundaries")
+    nodes, links, feeds, works = (
+        simulation.net.nodes,
+        simulation.net.links,
+        simulation.net.feeds,
+        simulation.works,
     )
     count = len(forcing.boundaries) + len(forcing.sources)
     highest = np.maximum(highest, nodes["highest"][network.node])
-    works = simulation.works
-    spilt = simulation.net.fluxes["passed"][len(links) :][network.site_points[:, 1] == OUTSIDE].sum()
+    starts = np.bincount(works.operations["structure"], works.operations["starts"], len(works.states))
     return Run(
-        flow,
-        np.where(highest - network.bed > FILM, highest, network.bed),
-        np.maximum(nodes["lowest"][network.node], network.bed),
-        links["peak_discharge"].copy(),
-        links["peak_velocity"].copy(),
-        np.bincount(simulation.owners, feeds["wanted"], count).astype(float),
-        np.bincount(simulation.owners, feeds["given_out"], count).astype(float),
-        {
-            "initial": initial,
-            "inflow": float(feeds["given_in"].sum() + ends["given_in"].sum()),
-            "outflow": float(feeds["given_out"].sum() + ends["given_out"].sum() + spilt),
-            "final": simulation.volume,
-        },
-        int(simulation.clock["steps"]),
-        works.states["peak"].copy(),
-        np.bincount(works.operations["structure"], works.operations["starts"], len(works.states)).astype(
-            float
-        ),
+        last=flow,
+        highest=np.where(highest - network.bed > FILM, highest, network.bed),
+        lowest=np.maximum(nodes["lowest"][network.node], network.bed),
+        peak_discharge=links["peak_discharge"].copy(),
+        peak_velocity=links["peak_velocity"].copy(),
+        wanted=np.bincount(simulation.owners, feeds["wanted"], count).astype(float),
+        taken=np.bincount(simulation.owners, feeds["given_out"], count).astype(float),
+        balance=simulation.water_balance(),
+        steps=int(simulation.clock["steps"]),
+        structure_peaks=works.states["peak"].copy(),
+        starts=starts.astype(float),
     )
 
 
 def steady_start(network: Network, forcing: Forcing, scheme: Scheme, alive: Callable[[], None]) -> Start:
-    """Steady flow for the first boundary values, settled on the scheme's own equations so that it stays."""
+    """Find steady flow for the first boundary values, settled on the scheme's own equations."""
     constant = frozen(forcing)
     flow = steady_flow(network, constant, False, alive)
     start = Start(flow.level, flow.link_discharge.mean(axis=1), flow.structures.opening)
-    simulation = Simulation(network, constant, start, scheme, theta=1.0)
+    simulation = Simulation(network, constant, start, scheme=scheme, theta=1.0)
     nodes, links = simulation.net.nodes, simulation.net.links
     while simulation.clock["steps"] < MOST_WARM_UP_STEPS:
         alive()
-        simulation.advance(simulation.time + 1e7, 10 + simulation.clock["steps"] // 4)
-        if np.abs(nodes["rate"] * nodes["surface"]).sum() <= 1e-5 * np.abs(links["discharge"]).max() + 1e-12:
+        simulation.advance(simulation.time + WARM_UP_SPAN, 10 + simulation.clock["steps"] // 4)
+        filling = np.abs(nodes["rate"] * nodes["surface"]).sum()
+        if filling <= WARMED_UP * np.abs(links["discharge"]).max() + 1e-12:
             break
     structures, delivered = simulation.works.structures, simulation.works.states["discharge"]
     running = np.abs(delivered) > 0.5 * structures["count"] * structures["capacity"]

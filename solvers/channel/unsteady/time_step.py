@@ -1,4 +1,8 @@
-"""The choice of the time step, and the bookkeeping of a step, for both unsteady schemes."""
+"""The choice of the time step, and the bookkeeping of a step, for both unsteady schemes.
+
+The error of a step is how far a level departs from the trend of the step before: e = |δη − Δt · rate|. It
+grows as Δt², so the step that meets a tolerance is Δt √(tolerance/e).
+"""
 
 from __future__ import annotations
 
@@ -12,18 +16,25 @@ from solvers.channel.structures.sites import commit_sites
 from solvers.channel.unsteady.continuity import fill_nodes
 from solvers.compiled import GRAVITY, Record, inlined, kernel, record
 
-# step: the next to try. courant: of the waves, which accuracy asks for no less than. trouble: a node, or −1.
+# step: the next to try. courant: the links that a wave crosses in the shortest step worth taking.
+# failed_node: where the run cannot go on, or −1.
 CLOCK = record("time step largest theta courant steps", "failed_node")
 
-# A step may depart from the trend of the step before by a share of the largest change, within these limits.
-SURPRISE, LEAST_SURPRISE, MOST_SURPRISE = 0.05, 5e-5, 3e-3  # –, m, m
-GROWTH = 1.5
-SHORTEST = 1e-6  # s
+STEP_TOLERANCE = 0.05  # of the step's error, as a share of the largest change of level
+LEAST_TOLERANCE = 5e-5  # m: so that nearly steady flow takes long steps
+MOST_TOLERANCE = 3e-3  # m: so that a large change in one place does not excuse errors elsewhere
+GROWTH = 1.5  # of one step over the last, whose trend says little about a much longer one
+MOST_ALLOWED = 4.0  # steps: an error that would allow a longer one need not be worked out
+REJECTED = 0.5  # a trial is made again only if its error asks for less than this share of it
+RETRY = 0.25  # share of a step that did not converge, to try next
+SHORTEST = 1e-6  # s: what fails in so short a step has another cause, and the run stops
+SHORTEST_FOR_CONTROL = 1e-3  # s: a switch that is about to trip must not stall the run
+FRONT_AREA = 0.25  # a link with under this share of one end's area at the other is a wetting front
 
 
 @kernel
 def next_time(net: NetworkState, clock: Record, until: float, stable: float) -> float:
-    """The end of the next step. Steps land on each row of the series, so no peak is stepped over."""
+    """Give the end of the next step. Steps land on each row of the series, so no peak is stepped over."""
     row = row_before(net, clock.time) + 1
     if row < len(net.times) and net.times[row] < until:
         until = net.times[row]
@@ -33,15 +44,15 @@ def next_time(net: NetworkState, clock: Record, until: float, stable: float) -> 
 
 @kernel
 def accurate_step(net: NetworkState, step: float, courant: float) -> float:
-    """The step that follows the levels closely enough, judged by the trial just made.
+    """Give the step in seconds that follows the levels closely enough, judged by the trial just made.
 
     It is never shorter than a wave takes to cross `courant` links: below that, the spacing sets the error.
     """
     largest = 0.0
     for node in net.nodes:
         largest = max(largest, abs(max(node.trial, node.bed) - node.level))
-    tolerance = min(max(SURPRISE * largest, LEAST_SURPRISE), MOST_SURPRISE)
-    allowed = 4 * step
+    tolerance = min(max(STEP_TOLERANCE * largest, LEAST_TOLERANCE), MOST_TOLERANCE)
+    allowed = MOST_ALLOWED * step
     for node in net.nodes:
         level = max(node.trial, node.bed)
         step_error = abs(level - node.level - node.rate * step)
@@ -53,9 +64,9 @@ def accurate_step(net: NetworkState, step: float, courant: float) -> float:
 
 @kernel
 def accept_step(net: NetworkState, clock: Record, step: float, failed_node: int) -> bool:
-    """Whether to keep a trial; if not, it is undone. Sets the step to try next."""
-    allowed = accurate_step(net, step, clock.courant) if failed_node < 0 else 0.25 * step
-    if allowed >= 0.5 * step:
+    """Tell whether to keep a trial, undo it if not, and set the step to try next."""
+    allowed = accurate_step(net, step, clock.courant) if failed_node < 0 else RETRY * step
+    if allowed >= REJECTED * step:
         clock.step = min(allowed, max(GROWTH * step, clock.step))
         return True
     clock.step = allowed
@@ -102,15 +113,18 @@ def commit(net: NetworkState, works: Works, clock: Record, time: float) -> None:
         feed.given_in += step * max(feed.value, 0.0)
         feed.given_out += step * max(-delivered(net, feed), 0.0)
         feed.wanted += step * max(-feed.value, 0.0)
-    clock.step = min(clock.step, max(regulate(net, works, time, step, clock.step), 1e-3))
+    clock.step = min(clock.step, max(regulate(net, works, time, step, clock.step), SHORTEST_FOR_CONTROL))
 
 
 @inlined
 def track_peaks(net: NetworkState, link: Record) -> None:
+    """Raise a link's peak discharge and peak velocity to the present ones, if those are greater."""
     if abs(link.discharge) > abs(link.peak_discharge):
         link.peak_discharge = link.discharge
     first, second = net.points[link.start].area, net.points[link.start + 1].area
     # At a wetting front, the mean area would double the velocity.
-    area = 0.5 * (first + second) if min(first, second) > 0.25 * max(first, second) else max(first, second)
+    area = (
+        0.5 * (first + second) if min(first, second) > FRONT_AREA * max(first, second) else max(first, second)
+    )
     if area > 0 and abs(link.discharge) > link.peak_velocity * area:
         link.peak_velocity = abs(link.discharge) / area
