@@ -17,7 +17,7 @@ from solvers.quality.rates import KNOWN
 from solvers.quality.reactions import Kinetics
 from solvers.timeline import Timeline
 
-SUN_STEP = 600.0  # s
+SUN_STEP = 600.0  # s between the times at which the sun is worked out
 _RANGES = {
     "air_temperature": (-50, 60),
     "dew_point": (-60, 40),
@@ -36,7 +36,10 @@ def build_chemistry(
     points: np.ndarray,
     problems: Problems,
 ) -> Chemistry:
-    """`own` gives each zone's value of a rate, or NaN where it has none."""
+    """Build the reactions and the weather from the settings under [quality].
+
+    `own` gives each zone's value of a rate, or NaN where it has none.
+    """
     names, given = quality.constituents, quality.rates
     rates = {
         rate.name: np.nan_to_num(own(rate.name), nan=getattr(given, rate.name)) for rate in rates_of(names)
@@ -56,16 +59,16 @@ def build_chemistry(
         problems.note("The temperature only mixes, as there is no [quality.weather] air_temperature.")
     reaeration = own("reaeration")
     kinetics = Kinetics(
-        names,
-        rates,
-        quality.theta,
-        quality.decay,
-        quality.temperature,
-        given.oxygen_inhibition,
-        given.diagenesis,
-        heated,
-        quality.carbon_dioxide * 1e-6,
-        len(reaeration),
+        constituents=names,
+        rates=rates,
+        thetas=quality.theta,
+        decay=quality.decay,
+        temperature=quality.temperature,
+        inhibition=given.oxygen_inhibition,
+        diagenesis=given.diagenesis,
+        heat=heated,
+        carbon_dioxide=quality.carbon_dioxide * 1e-6,
+        zones=len(reaeration),
     )
     formula = given.reaeration if isinstance(given.reaeration, str) else "auto"
     reaeration = (
@@ -73,7 +76,13 @@ def build_chemistry(
     )
     weather = _weather(quality, heated, series, inputs, points, problems)
     return Chemistry(
-        kinetics, reaeration, formula, given.wind_reaeration, quality.altitude, weather, quality.bod_ratio
+        kinetics=kinetics,
+        reaeration=reaeration,
+        formula=formula,
+        wind_reaeration=given.wind_reaeration,
+        altitude=quality.altitude,
+        weather=weather,
+        bod_ratio=quality.bod_ratio,
     )
 
 

@@ -17,27 +17,33 @@ BORDERS = (0.8, 1.0, 2.0)  # between the classes, as shares of the limit
 
 @dataclass(frozen=True)
 class Limit:
+    """The least or the most of one constituent that water may have."""
+
     key: str
     value: float
     usual: bool  # not the user's
 
     @property
     def shown(self) -> Quantity:
+        """The result quantity that it limits."""
         return quantity(self.key.removesuffix("_min"))
 
     @property
     def is_least(self) -> bool:
+        """Whether the water must stay above it."""
         return self.key in ("oxygen", "ph_min")
 
     @property
     def topic(self) -> str:
+        """A heading for its worst value, such as "Lowest oxygen"."""
         return f"{'Lowest' if self.is_least else 'Highest'} {self.shown.word}"
 
     def worst(self, lowest: Mapping[str, np.ndarray], highest: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Pick the values that it is judged by: the lowest or the highest."""
         return (lowest if self.is_least else highest)[self.shown.name]
 
     def ratio(self, values: np.ndarray) -> np.ndarray:
-        """Over 1 where it is broken. A unit of pH counts as a doubling."""
+        """Give values as shares of the limit, over 1 where it is broken. A unit of pH is a doubling."""
         if self.shown.name == "ph":
             return 2 ** ((values - self.value) * (-1 if self.is_least else 1))
         return self.value / np.maximum(values, 1e-6) if self.is_least else values / self.value
@@ -48,14 +54,14 @@ class Limit:
 
 
 def read_limits(quality: Quality) -> list[Limit]:
-    """The user's; or if they set none, the usual ones."""
+    """Give the user's limits; or if they set none, the usual ones."""
     names = results_of(quality.constituents)
     usual = {key: value for key, value in USUAL.items() if key.removesuffix("_min") in names}
     return [Limit(key, value, not quality.limits) for key, value in (quality.limits or usual).items()]
 
 
 def leading(constituents: list[str]) -> str:
-    """The constituent to map first."""
+    """Choose the constituent to map first."""
     return (
         "oxygen"
         if "oxygen" in constituents

@@ -22,7 +22,7 @@ _DEFAULTS = {
 
 
 def describe_defaults(empty: list[str]) -> str:
-    """What water is taken to be, for a message."""
+    """Say what water is taken to be where these constituents are not given, for a message."""
     none = [name for name in empty if name not in _DEFAULTS]
     return " and ".join(
         [_DEFAULTS[name] for name in empty if name in _DEFAULTS]
@@ -31,6 +31,7 @@ def describe_defaults(empty: list[str]) -> str:
 
 
 def unset(chemistry: Chemistry, given: Mapping[str, object]) -> list[str]:
+    """List the carried constituents that are given neither themselves nor by a stand-in."""
     return [
         name for name in chemistry.kinetics.carried if name not in given and _INSTEAD.get(name) not in given
     ]
@@ -46,7 +47,10 @@ def inflow_concentrations(
     enters: bool,
     problems: Problems,
 ) -> np.ndarray:
-    """A row for each time or steady flow, and a column for each constituent that is carried."""
+    """Read and check the concentrations of one boundary or source.
+
+    A row for each time or steady flow, and a column for each constituent that is carried.
+    """
     given: dict[str, np.ndarray] = {}
     for name in inputs_of(quality.constituents):
         if layer.columns[name][row] is not None and (values := series.resolve(layer, row, name)) is not None:

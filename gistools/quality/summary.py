@@ -18,7 +18,10 @@ NOTICED = 1e-4  # share of the greatest concentration anywhere: a smaller rise i
 def constituent_summary(
     kinetics: Kinetics, names: Sequence[str], accounts: Sequence[dict[str, np.ndarray]]
 ) -> dict[str, Any]:
-    """Masses are those of the last account, in concentration × 1000 m³, which for mg/L is kg."""
+    """Summarise each constituent's unit and mass balance, for summary.json.
+
+    Masses are those of the last account, in concentration × 1000 m³, which for mg/L is kg.
+    """
     found = [balances(kinetics, account) for account in accounts]
     summary = {
         name: {"label": quantity(name).label, "unit": quantity(name).unit} for name in (*names, *found[-1])
@@ -30,7 +33,7 @@ def constituent_summary(
 
 
 def passage_columns(times: np.ndarray, histories: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """When each pollutant arrives and peaks, from a row for each time and a column for each station."""
+    """Find when each pollutant arrives and peaks, from a row for each time and a column per station."""
     columns = {}
     for name, history in histories.items():
         if name in ("temperature", "oxygen", "alkalinity", "inorganic_carbon") or not history.size:

@@ -28,7 +28,10 @@ LEFT_OUT = "not-imported.csv"
 def import_ras(
     path: Path, folder: Path, crs: str | None = None, plan: str | None = None
 ) -> tuple[Path, list[Problem]]:
-    """Returns the model file. The warnings are what could not be carried over."""
+    """Write one plan of a project as a model folder.
+
+    Returns the model file, and the problems. The warnings among them are what could not be carried over.
+    """
     problems = Problems()
     try:
         draft = convert(read_project(path, plan, crs, problems), problems)
@@ -55,6 +58,7 @@ def import_ras(
 
 
 def convert(project: Project, problems: Problems) -> ModelDraft:
+    """Turn a project's geometry and flows into the rows and settings of a model."""
     geometry = read_geometry(project.geometry, project.metre)
     reaches, junctions, flows = geometry.reaches.values(), geometry.junctions, {}
     spilling = {

@@ -17,6 +17,8 @@ from gistools.ras.records import Record
 
 @dataclass(eq=False)
 class ModelDraft:
+    """The layers, series and settings of the model that an import has made so far."""
+
     project: Project
     geometry: Geometry
     layout: MapLayout
@@ -27,23 +29,27 @@ class ModelDraft:
 
     @property
     def metre(self) -> float:
+        """The metres in one of the project's units of length."""
         return self.project.metre
 
     def add(self, role: str, **fields: Any) -> dict[str, Any]:
+        """Add a row to a layer, and return it."""
         self.rows[role].append(fields)
         return fields
 
     def add_rating(self, name: str, record: Record) -> str:
+        """Add a record's pairs of level and discharge as a rating in SI units, and return its name."""
         for level, discharge in record.pairs() * (self.metre, self.metre**3):
             self.add("ratings", name=name, level=level, discharge=discharge)
         return name
 
     def column(self, name: str, values: np.ndarray) -> str:
+        """Add a column to the series, and return its name, which is changed if it was taken."""
         while name in self.series:
             name += "+"
         self.series[name] = values
         return name
 
     def warn(self, record: Record, what: str, message: str, cure: str = "") -> None:
-        """Tell of something that is not carried over as it is."""
+        """Warn of something that is not carried over as it is, with its file and line."""
         self.problems.warning(message, cure, feature=what, **record.place)

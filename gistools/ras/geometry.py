@@ -10,7 +10,7 @@ import numpy as np
 from gistools.ras.records import Group, Record, grouped
 
 SECTION, CULVERT, BRIDGE, OPENINGS, INLINE, LATERAL = range(1, 7)
-SHORTEST = 0.03  # m between two sections
+SHORTEST = 0.03  # m between two sections: a link must have some length
 _NODE = "Type RM Length L Ch R"
 _HEADS = (
     "River Reach",
@@ -52,6 +52,8 @@ class Node:
 
 @dataclass(eq=False)
 class Reach:
+    """A HEC-RAS reach, with its sections and structures from upstream down."""
+
     group: Group
     key: tuple[str, str]
     name: str
@@ -60,9 +62,11 @@ class Reach:
 
     @property
     def sections(self) -> list[Node]:
+        """The nodes that are sections."""
         return [node for node in self.nodes if node.type == SECTION]
 
     def at(self, station: str, record: Record) -> Node:
+        """Find the node at a river station, or refuse the record that names it."""
         for node in self.nodes:
             if node.station == station or _value(node.station) == _value(station):
                 return node
@@ -72,7 +76,7 @@ class Reach:
         )
 
     def around(self, node: Node) -> tuple[Node, Node]:
-        """The sections above and below a structure."""
+        """Give the sections above and below a structure."""
         i = self.nodes.index(node)
         above, below = (
             [one for one in side if one.type == SECTION] for side in (self.nodes[:i], self.nodes[i + 1 :])
@@ -86,6 +90,8 @@ class Reach:
 
 @dataclass(eq=False)
 class Junction:
+    """The reaches that meet at a junction, and the lengths across it in metres."""
+
     group: Group
     arriving: list[Reach]
     leaving: list[Reach]
@@ -94,6 +100,8 @@ class Junction:
 
 @dataclass(eq=False)
 class Geometry:
+    """All that a geometry file holds."""
+
     reaches: dict[tuple[str, str], Reach]
     junctions: list[Junction]
     areas: list[Group]  # storage areas
@@ -101,7 +109,7 @@ class Geometry:
     others: list[Group]
 
     def reach(self, record: Record, first: int = 0) -> Reach:
-        """That which a record names."""
+        """Find the reach that a record names by its river and reach, from word `first` on."""
         if (key := _key(record, first)) not in self.reaches:
             message = f"The geometry has no reach '{record.word(first)}, {record.word(first + 1)}'."
             raise record.refusal(message, "Check that the geometry file is whole, and the plan's own.")
@@ -120,6 +128,7 @@ def _value(station: str) -> float:
 
 
 def read_geometry(file: Group, metre: float) -> Geometry:
+    """Read the reaches and junctions of a geometry file. `metre` is its unit of length, in metres."""
     found, groups, reach = Geometry({}, [], [], [], []), grouped(file, *_HEADS), None
     for group in groups:
         head = group.head

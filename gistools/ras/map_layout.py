@@ -22,11 +22,15 @@ from gistools.reading.projections import (
 )
 
 APART = 0.05  # m on the map between two sections, at least
-TO_SCALE = (0.5, 2.0)  # the length of the lines over that of the channels
+TO_SCALE = (0.5, 2.0)  # the lines' length over the channels': outside this, the map is a schematic
+KEPT_TAIL = 0.7  # of the line past a reach's last section: short of the junction, so that no two overlap
 
 
 class MapLayout:
-    """Gives each section its chainage. `lines` holds each reach's, and `cuts` each section's."""
+    """Places the reaches and sections on the map, and gives each section its chainage.
+
+    `lines` holds each reach's line, and `cuts` each section's.
+    """
 
     def __init__(
         self, geometry: Geometry, junctions: list[Junction], metre: float, crs: CRS | None, problems: Problems
@@ -58,6 +62,7 @@ class MapLayout:
         self._keep_apart(junctions)
 
     def moved(self, points: np.ndarray) -> np.ndarray:
+        """Bring points from the project's coordinates into the model's."""
         return move_points(points, self._source, self.crs) if self.crs else points * self._scale
 
     def _place(self, reach: Reach) -> list[Node]:
@@ -108,8 +113,7 @@ class MapLayout:
                 meeting = self.lines[junction.leaving[0]].coords[0]
                 for reach, length in zip(junction.arriving, junction.lengths, strict=False):
                     line, last = self.lines[reach], reach.sections[-1]
-                    # Short of the old junction, so that no two reaches share a stretch.
-                    kept = substring(line, 0, last.chainage + 0.7 * (line.length - last.chainage))
+                    kept = substring(line, 0, last.chainage + KEPT_TAIL * (line.length - last.chainage))
                     if kept.length + Point(kept.coords[-1]).distance(Point(meeting)) < last.chainage + APART:
                         last.chainage = max(last.chainage - APART / 2, 0)
                     self.lines[reach], last.lengths = LineString([*kept.coords, meeting]), np.full(3, length)
@@ -141,10 +145,11 @@ class MapLayout:
                     node.chainage *= self.lines[reach].length / line.length
 
     def point(self, reach: Reach, chainage: float) -> Point:
+        """Give the point at a chainage along a reach."""
         return self.lines[reach].interpolate(chainage)
 
     def between(self, reach: Reach, above: Node, distance: float) -> Point:
-        """So many metres of channel below a section, and short of the next."""
+        """Give the point so many metres of channel below a section, and short of the next."""
         below = reach.sections[reach.sections.index(above) + 1]
         share = np.clip(distance / above.lengths[1], 0.1, 0.9)
         return self.point(reach, above.chainage + share * (below.chainage - above.chainage))

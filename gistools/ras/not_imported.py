@@ -44,6 +44,7 @@ def _is_off(record: Record) -> bool:
 
 
 def report_not_imported(draft: ModelDraft) -> None:
+    """Warn of every record that the import did not use and that could matter to the flow."""
     plan, geometry = draft.project.plan, draft.geometry
     for group in geometry.others:
         group.all("…")

@@ -17,6 +17,8 @@ FOOT = 0.3048
 
 @dataclass(frozen=True, eq=False)
 class Project:
+    """The plan, geometry and flow files of one plan, as records."""
+
     title: str
     plan: Group
     geometry: Group
@@ -99,6 +101,7 @@ def _crs(path: Path, given: str | None, problems: Problems) -> CRS | None:
 
 
 def read_project(path: Path, plan: str | None, crs: str | None, problems: Problems) -> Project:
+    """Read a project's current plan, or the one named, with its geometry, flows, units and CRS."""
     project = read_file(path, "Proj Title", "project")
     chosen = read_file(_plan(path, project, plan, problems), "Plan Title", "plan")
     flow = chosen.need("Flow File")
@@ -108,11 +111,11 @@ def read_project(path: Path, plan: str | None, crs: str | None, problems: Proble
         problems.note("The project names no units, so they are feet, as in HEC-RAS.", file=path.name)
     names = dict.fromkeys(filter(None, (project.text("Proj Title"), chosen.text("Plan Title"))))
     return Project(
-        ": ".join(names),
-        chosen,
-        read_file(_named(path, chosen.need("Geom File")), "Geom Title", "geometry"),
-        read_file(_named(path, flow), "Flow Title", "flow"),
-        flow.word()[0].casefold() == "u",
-        1.0 if project.get("SI Units") else FOOT,
-        _crs(path, crs, problems),
+        title=": ".join(names),
+        plan=chosen,
+        geometry=read_file(_named(path, chosen.need("Geom File")), "Geom Title", "geometry"),
+        flow=read_file(_named(path, flow), "Flow Title", "flow"),
+        unsteady=flow.word()[0].casefold() == "u",
+        metre=1.0 if project.get("SI Units") else FOOT,
+        crs=_crs(path, crs, problems),
     )

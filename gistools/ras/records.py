@@ -30,6 +30,8 @@ _BEGIN = re.compile(r"BEGIN [A-Z ]*DESCRIPTION", re.IGNORECASE)
 
 @dataclass
 class Record:
+    """One keyword of a HEC-RAS file, with its value and the lines of data under it."""
+
     file: str
     line: int
     key: str
@@ -39,25 +41,31 @@ class Record:
 
     @property
     def place(self) -> dict[str, Any]:
+        """Its file and line, as the keywords of a problem."""
         return {"file": f"{self.file}, line {self.line}"}
 
     def refusal(self, message: str, cure: str = RESAVE, below: int = 0) -> InputError:
+        """Make the error that refuses this record, or the line so many `below` it."""
         return InputError([Problem("error", message, cure, f"{self.file}, line {self.line + below}")])
 
     def word(self, index: int = 0) -> str:
+        """Give one of the comma-separated words of its value, or "" if there are fewer."""
         words = self.value.split(",")
         return words[index].strip() if index < len(words) else ""
 
     def number(self, index: int = 0, default: float = math.nan) -> float:
+        """Give one word of its value as a number, or the default where it is blank."""
         value = self._number(self.word(index), 0)
         return default if math.isnan(value) else value
 
     def needed(self, index: int, what: str) -> float:
+        """Give one word of its value as a number, and refuse a blank. `what` names it in the message."""
         if math.isnan(value := self.number(index)):
             raise self.refusal(f"'{self.key}' has no {what}.")
         return value
 
     def count(self, index: int = 0) -> int:
+        """Give one word of its value as a count. A blank is 0."""
         if (value := self.number(index, 0)) < 0 or value != int(value):
             raise self.refusal(f"'{self.key}' cannot have {value:g} values.")
         return int(value)
@@ -72,7 +80,7 @@ class Record:
     def numbers(
         self, count: int, start: int = 0, width: int = 8, per_line: int = 10, blanks: bool = False
     ) -> np.ndarray:
-        """From the line `start` of its data. Fields have a fixed width, and may run together."""
+        """Read numbers from line `start` of its data on. Fields have a fixed width, and may run together."""
         values: list[float] = []
         for below, text in enumerate(self.data[start:], start + 1):
             if len(values) >= count:
@@ -93,11 +101,11 @@ class Record:
         return np.array(values)
 
     def pairs(self, index: int = 0, width: int = 8) -> np.ndarray:
-        """As many as its value says."""
+        """Read as many pairs of numbers from its data as word `index` of its value says."""
         return self.numbers(2 * self.count(index), 0, width, 4 if width == 16 else 10).reshape(-1, 2)
 
     def row(self, index: int = 0) -> Record:
-        """A comma-separated line of its data."""
+        """Give one comma-separated line of its data as a record of its own."""
         if index >= len(self.data):
             raise self.refusal(
                 f"The values of '{self.key[:20]}' are missing.", f"The file may be cut short. {RESAVE}"
@@ -112,7 +120,7 @@ class Group:
         self.head, self.records, head.used = head, list(records), True
 
     def all(self, *keys: str) -> list[Record]:
-        """A key that ends in … stands for all that begin so."""
+        """Give the records with any of these keys. A key that ends in … stands for all that begin so."""
         starts = tuple(key[:-1] for key in keys if key.endswith("…"))
         found = [one for one in self.records if one.key in keys or one.key.startswith(starts)]
         for one in found:
@@ -120,15 +128,19 @@ class Group:
         return found
 
     def get(self, *keys: str) -> Record | None:
+        """Give the first record with any of these keys, or None."""
         return next(iter(self.all(*keys)), None)
 
     def text(self, key: str) -> str:
+        """Give the value of a key, or "" if it is absent."""
         return one.value.strip() if (one := self.get(key)) else ""
 
     def number(self, key: str, default: float = math.nan) -> float:
+        """Give the first number of a key, or the default if it is absent or blank."""
         return one.number(0, default) if (one := self.get(key)) else default
 
     def need(self, *keys: str) -> Record:
+        """Give the first record with any of these keys, and refuse the group if there is none."""
         if (found := self.get(*keys)) is None:
             raise self.head.refusal(
                 f"What starts here has no '{keys[0].rstrip('…')}'.", f"The file may be cut short. {RESAVE}"
@@ -137,7 +149,7 @@ class Group:
 
 
 def read_file(path: Path, title: str, what: str) -> Group:
-    """`title` is the keyword that such a file has."""
+    """Read a HEC-RAS file as records. It must have the keyword `title`; `what` names it in messages."""
     try:
         if path.stat().st_size > LARGEST_FILE:
             raise Unreadable("It is too large to be one.", "")
@@ -186,7 +198,7 @@ def read_file(path: Path, title: str, what: str) -> Group:
 
 
 def grouped(file: Group, *keys: str) -> list[Group]:
-    """Cut at each of the keys."""
+    """Cut a file's records into groups, each of which starts at one of the keys."""
     groups: list[Group] = []
     for one in file.records:
         if one.key in keys:

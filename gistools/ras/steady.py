@@ -18,6 +18,7 @@ Flows = dict[Node, np.ndarray]  # at each section, for each profile
 
 
 def read_flows(file: Group, geometry: Geometry, metre: float) -> Flows:
+    """Read the discharge at every node for each profile, in m³/s."""
     count, changes = file.need("Number of Profiles").count(), {}
     if not count:
         raise file.need("Number of Profiles").refusal("It has no profiles.")
@@ -39,7 +40,10 @@ def read_flows(file: Group, geometry: Geometry, metre: float) -> Flows:
 def without_splits(
     junctions: list[Junction], flows: Flows
 ) -> tuple[list[Junction], list[tuple[Junction, Reach]]]:
-    """HEC-RAS is told how a flow divides. The largest branch stays joined; the others are returned."""
+    """Keep only the largest branch of each split joined, as HEC-RAS is told how a flow divides.
+
+    Returns the junctions that are left, and each branch that was parted with its junction.
+    """
     kept, parted = [], []
     for one in junctions:
         main = max(one.leaving, key=lambda reach: flows[reach.sections[0]].sum())
@@ -54,6 +58,7 @@ def without_splits(
 
 
 def add_steady(draft: ModelDraft, flows: Flows, junctions: list[Junction]) -> None:
+    """Add the profiles, inflows, changes of flow, outlets and observed levels to the model."""
     file, layout, reaches = draft.project.flow, draft.layout, draft.geometry.reaches.values()
     count, given = file.need("Number of Profiles").count(), file.get("Profile Names")
     names = unique((given and given.word(i)) or f"PF {i + 1}" for i in range(count))

@@ -12,6 +12,7 @@ from gistools.ras.geometry import BRIDGE, CULVERT, INLINE, LATERAL, SECTION, Nod
 from gistools.ras.records import Group, Record
 
 BROAD = 1.705  # m^0.5/s: the C of Q = C b H^1.5 that a weir's coefficient of 1 stands for
+ROAD = 0.842  # the coefficient where none is given: a C of 2.6 in feet
 ACRE = 43560.0  # ft²
 # The area of each other shape of culvert, over its span times its rise.
 SHAPES = {
@@ -27,11 +28,11 @@ LOW_FLOWS = {0: "energy", 1: "momentum", 2: "yarnell"}
 
 
 def _coefficient(draft: ModelDraft, given: float) -> float:
-    return given * draft.metre**0.5 / BROAD if given > 0 else 0.842
+    return given * draft.metre**0.5 / BROAD if given > 0 else ROAD
 
 
 def add_structures(draft: ModelDraft, reach: Reach, spilling: set[Node]) -> None:
-    """`spilling` are the lateral structures that take water."""
+    """Add a reach's structures to the model. `spilling` are the lateral ones that take water."""
     for node in (node for node in reach.nodes if node.type != SECTION):
         title = node.group.text("Node Name")
         name = f"{title} {node.station}" if title else node.name
@@ -278,6 +279,7 @@ def _lateral(draft: ModelDraft, reach: Reach, node: Node, name: str, spills: boo
 
 
 def add_basins(draft: ModelDraft) -> None:
+    """Add the storage areas to the model, as basins with their volumes."""
     metre, layout = draft.metre, draft.layout
     acre = 1000.0 if metre == 1 else ACRE * metre**2
     for group in draft.geometry.areas:
@@ -318,6 +320,7 @@ def add_basins(draft: ModelDraft) -> None:
 
 
 def add_connections(draft: ModelDraft) -> None:
+    """Add the weirs and culverts between storage areas to the model."""
     basins = {row["name"]: row["geometry"] for row in draft.rows["basins"]}
     for group in draft.geometry.connections:
         name, ends = group.head.word(0), [group.text(f"Connection {way} SA") for way in ("Up", "Dn")]

@@ -164,6 +164,7 @@ class _Reader:
 
 
 def add_unsteady(draft: ModelDraft) -> None:
+    """Add the hydrographs, gate openings, first levels and times of an unsteady plan to the model."""
     file, reader = draft.project.flow, _Reader(draft)
     for group in grouped(file, "Boundary Location"):
         reader.boundary(group)

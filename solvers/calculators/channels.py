@@ -1,10 +1,16 @@
-"""Uniform flow in a trapezoid, and a basin filled by the tide through one."""
+"""Uniform flow in a trapezoid, and a basin filled by the tide through one.
+
+    uniform flow    Q = K √slope
+    critical flow   Q² T = g A³
+
+with K the conveyance, A the area and T the top width. The basin is the one-section model of Verspuy (1991).
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
-from solvers.calculators.checks import Answer, not_negative, one_of, positive, reaching
+from solvers.calculators.checks import Answer, not_negative, one_of, positive, solve_rising
 from solvers.channel.sections.section import Friction
 from solvers.compiled import GRAVITY
 
@@ -43,18 +49,18 @@ def normal_depth(
     strickler: float | None = None,
     chezy: float | None = None,
 ) -> Answer:
-    """The depths of uniform and of critical flow."""
+    """Give the depths of uniform and of critical flow in a trapezoid, in metres."""
     positive(discharge=discharge, slope=slope)
     if slope >= 0.5:
         raise ValueError("Give slope as the fall per metre, such as 0.001.")
     canal = _Canal(width, side_slope, manning=manning, strickler=strickler, chezy=chezy)
-    depth = reaching(canal.conveyance, discharge / slope**0.5)
+    depth = solve_rising(canal.conveyance, discharge / slope**0.5)
     return {
         "depth": depth,
         "area": canal.area(depth),
         "velocity": discharge / canal.area(depth),
         "froude": discharge / canal.critical_discharge(depth),
-        "critical_depth": reaching(canal.critical_discharge, discharge),
+        "critical_depth": solve_rising(canal.critical_discharge, discharge),
     }
 
 
@@ -71,9 +77,10 @@ def tidal_inlet(
     strickler: float | None = None,
     chezy: float | None = None,
 ) -> Answer:
-    """The one-section model of Verspuy (1991), with Lorentz's friction solved for exactly.
+    """Give the tide in a basin behind a channel, by the one-section model of Verspuy (1991).
 
-    With M = L/(gA) and K = 8 Q̂ L/(3π conveyance²), the amplification is 1/|1 − ω²MF + iωKF|.
+    Lorentz's friction is solved for exactly. With M = L/(gA), K = 8 Q̂ L/(3π conveyance²) and F the basin's
+    area, the amplification is 1/|1 − ω²MF + iωKF|.
     """
     positive(amplitude=amplitude, basin_area=basin_area, length=length, depth=depth, period=period)
     if period < 50:

@@ -34,9 +34,10 @@ def swelling(
     overburden: float | None = None,
     table: Sequence[Sequence[float]] | None = None,
 ) -> Answer:
-    """The pressure in kPa, and the least ash that keeps it under an overburden. Shares are per cent.
+    """Give the swelling pressure in kPa, and the least ash that keeps it under an overburden.
 
-    Each row of `table` is a test: lime, gypsum, ash, days of curing and pressure. Nothing is extrapolated.
+    Shares are per cent. Each row of `table` is a test: lime, gypsum, ash, days of curing and pressure.
+    Nothing is extrapolated.
     """
     not_negative(lime=lime, gypsum=gypsum, ash=ash or 0, curing=curing, overburden=overburden or 0)
     tests = np.array(BENTONITE if table is None else table, float)

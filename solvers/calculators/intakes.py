@@ -1,4 +1,10 @@
-"""The depth of water that keeps air out of a vertical intake."""
+"""The depth of water that keeps air out of a vertical intake.
+
+    Sc/d = 3 Fr^0.248        Fr = u/√(gd)
+
+Sc is the critical submergence and d the diameter. The formula is that of the study of anti-vortex plates in
+the Journal of Hydraulic Structures 1(2), 2013.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +35,10 @@ _TABLE = {
 def intake(
     *, discharge: float, diameter: float, plates: str = "none", coefficient: float | None = None
 ) -> Answer:
-    """Critical submergence, Sc/d = 3 Fr^0.248, beside Gordon's. The plates' gain is read at `coefficient`."""
+    """Give an intake's critical submergence in metres, beside Gordon's.
+
+    The gain from anti-vortex `plates` is read from their table at `coefficient`.
+    """
     positive(discharge=discharge, diameter=diameter, coefficient=coefficient)
     among("plates", plates, list(_TABLE))
     froude = float(discharge / (np.pi / 4 * diameter**2) / np.sqrt(GRAVITY * diameter))

@@ -14,18 +14,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from solvers.calculators.checks import Answer, not_negative, one_of, positive, reaching
+from solvers.calculators.checks import Answer, not_negative, one_of, positive, solve_rising
 from solvers.compiled import GRAVITY
 from solvers.headworks.jump import Jump, critical_depth
 
-UNDULAR = 1.7
+UNDULAR = 1.7  # Froude number under which a jump is a train of waves
+MOST_DRAG = 0.9  # share of the jet's momentum that a sill may take: at 1, no depth balances
 STEEPEST = 0.25  # of the slopes of Pagliara and Peruginelli (2000)
 WIDEST = 10.0  # degrees: about where a jet leaves a wall
 HELD = 4.0  # McCorquodale and Mohamed (1994) could not keep a weaker jump in place
 
 
 def jump(*, unit_discharge: float, head_loss: float | None = None, y1: float | None = None) -> Answer:
-    """The classical jump that loses a head, or that starts from a depth."""
+    """Give the depths and length of the classical jump that loses a head, or that starts from a depth."""
     positive(unit_discharge=unit_discharge)
     name, value = one_of(head_loss=head_loss, y1=y1)
     critical = critical_depth(unit_discharge)
@@ -42,14 +43,14 @@ def jump(*, unit_discharge: float, head_loss: float | None = None, y1: float | N
 
 @dataclass(frozen=True)
 class _Basin:
-    """In units of the first depth and of the width at the toe."""
+    """A rising basin, in units of the first depth and of the width at the toe."""
 
     length: float
     slope: float
     spread: float  # what the width gains in a unit of length
     drag: float  # C S / 2
 
-    def surplus(self, froude2: float, y1: float, y2: float, b1: float = 1.0) -> float:
+    def residual(self, froude2: float, y1: float, y2: float, b1: float = 1.0) -> float:
         """The momentum that would carry the jump downstream."""
         b2 = b1 + self.spread * self.length
         moving = froude2 * (1 / (b1 * y1) - 1 / (b2 * y2) - self.drag * b2 / (b1 * y1) ** 2)
@@ -57,8 +58,8 @@ class _Basin:
         return moving + pressing - self.slope * self.length * (b1 * (2 * y1 + y2) + b2 * (y1 + 2 * y2)) / 6
 
     def froude2(self, ratio: float) -> float:
-        still = self.surplus(0, 1, ratio)
-        return -still / (self.surplus(1, 1, ratio) - still)
+        still = self.residual(0, 1, ratio)
+        return -still / (self.residual(1, 1, ratio) - still)
 
     def least(self) -> tuple[float, float]:
         """The square of the least Froude number, and the ratio of depths with it."""
@@ -74,7 +75,7 @@ class _Basin:
         local, step = froude2 / (widths**2 * depths**3), 1e-5
         rise = (local * (depths * self.spread / widths - friction) - self.slope) / (1 - local)
         ahead, behind = (
-            self.surplus(froude2, 1 + x * rise[0], ratio + x * rise[1], 1 + x * self.spread)
+            self.residual(froude2, 1 + x * rise[0], ratio + x * rise[1], 1 + x * self.spread)
             for x in (step, -step)
         )
         return float(ahead - behind) / (2 * step)
@@ -92,7 +93,7 @@ def adverse_jump(
     divergence: float = 0.0,
     width: float | None = None,
 ) -> Answer:
-    """Whether a jump forms in a rising basin, its second depth, and the roughness that keeps it there."""
+    """Find whether a jump forms in a rising basin, its second depth, and the roughness that holds it."""
     positive(y1=y1, length=length, drag=drag, width=width, froude=froude, unit_discharge=unit_discharge)
     not_negative(slope=slope, sill=sill, divergence=divergence)
     if slope > 1 or divergence > 45:
@@ -103,7 +104,7 @@ def adverse_jump(
         raise ValueError("Diverging walls need width, that of the basin at the toe.")
     spread = 2 * np.tan(np.radians(divergence)) * y1 / (width or 1)
     basin = _Basin(length / y1, slope, float(spread), (drag or 0) * sill / y1 / 2)
-    if basin.drag * (1 + basin.spread * basin.length) > 0.9:
+    if basin.drag * (1 + basin.spread * basin.length) > MOST_DRAG:
         raise ValueError("The sill would take all the momentum of the jet. Lower sill or drag.")
     least, low = basin.least()
     warnings = [f"Slopes over {STEEPEST} have not been tested."] * (slope > STEEPEST)
@@ -116,7 +117,7 @@ def adverse_jump(
     if froude**2 <= max(least, 1):
         warnings.append(f"At a Froude number of {froude:.3g}, no free jump can form in this basin.")
         return answer | {"froude": froude}
-    ratio = reaching(basin.froude2, froude**2, low)
+    ratio = solve_rising(basin.froude2, froude**2, low)
     if slope and froude < HELD:
         warnings.append(
             f"In tests, no jump under a Froude number of {HELD:g} stayed in place on a rising floor."

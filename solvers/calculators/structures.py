@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.calculators.checks import Answer, among, not_negative, one_of, positive, reaching
+from solvers.calculators.checks import Answer, among, not_negative, one_of, positive, solve_rising
 from solvers.structures import gates
 from solvers.structures.laws import discharge as law_of
 from solvers.structures.records import GATE_LAWS, Side, Structure, pack
@@ -36,7 +36,7 @@ def gate(
     contraction: float = 0.61,
     law: str = "momentum",
 ) -> Answer:
-    """The discharge under a slide gate, or the opening that passes one. Depths count from the sill."""
+    """Give the discharge under a slide gate, or the opening that passes one. Depths count from the sill."""
     positive(upstream=upstream, width=width, channel_width=channel_width, contraction=contraction)
     not_negative(downstream=downstream)
     one_of(opening=opening, discharge=discharge)
@@ -57,7 +57,7 @@ def gate(
             raise ValueError(
                 f"Even clear of the water, it passes only {flow(upstream):.4g} m³/s at these depths."
             )
-        opening = reaching(flow, discharge)
+        opening = solve_rising(flow, discharge)
     row, passed = pack([replace(structure, opening=opening)])[0][0], flow(opening)
     exact, free, behind = gates.energy_momentum(row, float(opening), up.level, down.level, up, down)
     regime = "submerged" if exact < free else "free"
@@ -92,9 +92,10 @@ def weir(
     height: float | None = None,
     channel_width: float | None = None,
 ) -> Answer:
-    """The discharge over a weir, or the head that passes one. `head` and `tailwater` count from the crest.
+    """Give the discharge over a weir, or the head that passes one.
 
-    With no `height` of the crest above the bed, the water approaches from a still pool.
+    `head` and `tailwater` count from the crest. With no `height` of the crest above the bed, the water
+    approaches from a still pool.
     """
     among("type", type, WEIRS)
     positive(width=width, angle=angle, coefficient=coefficient, height=height, channel_width=channel_width)
@@ -117,7 +118,7 @@ def weir(
 
     if head is None:
         assert discharge is not None
-        head = reaching(flow, discharge, max(tailwater, 0.0))
+        head = solve_rising(flow, discharge, max(tailwater, 0.0))
     passed = flow(head)
     regime = "drowned" if passed < (1 - 1e-9) * flow(head, min(tailwater, 0.0)) else "free"
     sensitivity = (flow(head + 1e-7) / passed - 1) / 1e-7

@@ -19,11 +19,13 @@ from solvers.quality import mixing
 from solvers.quality.mixing import Stream
 from solvers.quality.problem import Chemistry
 
-LEAST_FALL = 0.02  # m
+LEAST_FALL = 0.02  # m: a smaller step at a junction is no fall, and neither aerates nor stops dispersion
 FALLS = ("weir", "sharp_weir", "duckbill", "side_weir", "v_notch", "rating")  # the structures that aerate
 
 
 class Graph(NamedTuple):
+    """How the cells and joints of a network are joined by faces."""
+
     cells: int
     left: np.ndarray  # of each face
     right: np.ndarray
@@ -46,13 +48,18 @@ class Currents(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
+    """The flow as the transport sees it: the currents, and each cell's volume and surroundings."""
+
     currents: Currents
     volume: np.ndarray
     places: np.ndarray
 
 
 class Cells:
-    """`parts` is the number of cells in each link, and `zones` the zone of each link."""
+    """The cells and joints into which a network is cut.
+
+    `parts` is the number of cells in each link, and `zones` the zone of each link.
+    """
 
     def __init__(self, network: Network, forcing: Forcing, parts: np.ndarray, zones: np.ndarray) -> None:
         self.network, self.parts, start = network, parts, network.link_start
@@ -78,7 +85,13 @@ class Cells:
         order = np.argsort(np.r_[left, right], kind="stable")
         first = np.searchsorted(np.r_[left, right][order], np.arange(self.size + 1))
         self.graph = Graph(
-            count, left, right, first, order % len(left), start_face, joint[network.basin_points]
+            cells=count,
+            left=left,
+            right=right,
+            first=first,
+            faces=order % len(left),
+            start_face=start_face,
+            basins=joint[network.basin_points],
         )
         self.host = np.arange(self.size)  # a cell beside each joint; for a basin, the nearest
         for _ in range(len(network.basins) + 1):
@@ -111,7 +124,7 @@ class Cells:
         )
 
     def spread(self, values: np.ndarray) -> np.ndarray:
-        """From the amounts of the links and then of the basins. A link's is shared among its cells."""
+        """Share amounts among the cells, from those of the links followed by those of the basins."""
         links = len(self.parts)
         amounts = np.r_[(values[:links] / self.parts)[self.link], np.zeros(self.size - len(self.link))]
         amounts[self.graph.basins] = values[links:]
@@ -127,7 +140,11 @@ class Cells:
         fed: np.ndarray,
         through: np.ndarray,
     ) -> Conditions:
-        """From the points' levels, and the discharges of the links' ends, the entries and the sites."""
+        """Work out the currents, volumes and surroundings for one state of the flow.
+
+        `level` is that of the points. `discharge`, `fed` and `through` are the m³/s at the links' ends, at
+        the entries and through the sites.
+        """
         network, graph, ends = self.network, self.graph, self.network.link_start[:, None] + (0, 1)
         wet = wet_sections(network, level)
         area, width, store, surface, uniform = (values[ends].mean(axis=1)[self.link] for values in wet)
@@ -169,12 +186,12 @@ class Cells:
         gassing = np.bincount(joints, entering * mixing.fall_aeration(fall, factor), self.size).astype(float)
         gassing += self._weir_gassing(chemistry, level, flow[self._cell_faces :])
         currents = Currents(
-            flow,
-            np.where(conductance > 1e-100, conductance, 0),
-            gassing,
-            self.entry_cell,
-            self.entry_owner,
-            fed,
+            flow=flow,
+            conductance=np.where(conductance > 1e-100, conductance, 0),
+            gassing=gassing,
+            entry_cell=self.entry_cell,
+            entry_owner=self.entry_owner,
+            entry_flow=fed,
         )
         volume = np.r_[store * self.length, np.zeros(self.size - graph.cells)]
         volume[graph.basins] = held
@@ -189,12 +206,13 @@ class Cells:
         return np.bincount(below, np.abs(flow) * mixing.fall_aeration(fall, factor), self.size).astype(float)
 
     def by_link(self, values: np.ndarray) -> np.ndarray:
+        """Average the cells' values over each link."""
         return np.add.reduceat(values[: self.graph.cells], self.first_cell[:-1]) / self.parts
 
     def sampler(
         self, links: np.ndarray, shares: np.ndarray, flow: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """For places along links: two cells or joints each, and the weight of the second.
+        """Find two cells or joints to interpolate between at each place, and the weight of the second.
 
         Water that has yet to reach a joint knows nothing of what else enters there. Link −1 − i is basin i.
         """

@@ -1,4 +1,11 @@
-"""Oxygen, carbon dioxide and ammonia in water, and the pH."""
+"""Oxygen, carbon dioxide and ammonia in water, and the pH.
+
+The pH is that at which the charges balance, with α₁ and α₂ the shares of bicarbonate and carbonate:
+
+    alkalinity = (α₁ + 2α₂) · inorganic carbon + K_w/[H⁺] − [H⁺]
+
+Each function names the source of its own constants.
+"""
 
 from __future__ import annotations
 
@@ -14,18 +21,18 @@ CARBON, CALCIUM_CARBONATE = 12_011.0, 50_043.45  # mg in a mole, and in an equiv
 
 @inlined
 def vapour_pressure(temperature: float) -> float:
-    """At saturation, in mmHg."""
+    """Give the pressure of water vapour at saturation, in mmHg, for a temperature in °C."""
     return 4.596 * np.exp(17.27 * temperature / (237.3 + temperature))
 
 
 def air_pressure(altitude: np.ndarray) -> np.ndarray:
-    """In the standard atmosphere, over that at sea level."""
+    """Give the pressure of the standard atmosphere at an altitude in metres, in atmospheres."""
     return (1 - 2.25577e-5 * altitude) ** 5.25588
 
 
 @inlined
 def oxygen_saturation(temperature: float, pressure: float) -> float:
-    """Of fresh water in mg/L, by Benson and Krause (1984)."""
+    """Give the oxygen in mg/L that saturates fresh water, by Benson and Krause (1984)."""
     x, vapour = 1 / (temperature + KELVIN), vapour_pressure(temperature) / 760
     at_sea = np.exp(-139.34411 + x * (1.575701e5 + x * (-6.642308e7 + x * (1.2438e10 - x * 8.621949e11))))
     return at_sea * (pressure - vapour) / (1 - vapour)
@@ -42,7 +49,7 @@ class Carbonate(NamedTuple):
 
 @inlined
 def carbonate(temperature: float, conductivity: float) -> Carbonate:
-    """By Plummer and Busenberg (1982), with Debye and Hückel's activities."""
+    """Give the carbonate constants by Plummer and Busenberg (1982), with Debye and Hückel's activities."""
     t, root = temperature + KELVIN, np.sqrt(1.6e-5 * conductivity)
     decades = np.log10(t)
     return Carbonate(
@@ -55,14 +62,14 @@ def carbonate(temperature: float, conductivity: float) -> Carbonate:
 
 @inlined
 def species(constants: Carbonate, hydrogen: float) -> tuple[float, float, float]:
-    """The shares of CO₂, bicarbonate and carbonate."""
+    """Give the shares of inorganic carbon that are CO₂, bicarbonate and carbonate."""
     a, b, c = hydrogen * hydrogen, constants.first * hydrogen, constants.first * constants.second
     return a / (a + b + c), b / (a + b + c), c / (a + b + c)
 
 
 @inlined
 def hydrogen_ions(constants: Carbonate, alkalinity: float, carbon: float) -> float:
-    """In moles per litre, by Newton's method on the logarithm, kept within a bracket."""
+    """Find [H⁺] in moles per litre, by Newton's method on its logarithm, kept within a bracket."""
     alkalinity, carbon, low, high = alkalinity / CALCIUM_CARBONATE, carbon / CARBON, 1e-14, 1e-1
     hydrogen = constants.first * max(carbon / max(alkalinity, 1e-9) - 1, 0.01)
     for _ in range(60):
@@ -84,7 +91,7 @@ def hydrogen_ions(constants: Carbonate, alkalinity: float, carbon: float) -> flo
 
 @inlined
 def carbon_at(constants: Carbonate, alkalinity: float, ph: float) -> float:
-    """The inorganic carbon that gives a pH; negative if none does."""
+    """Give the inorganic carbon in mg/L that makes a pH; negative if none does."""
     hydrogen = 10.0**-ph
     _, single, double = species(constants, hydrogen)
     return (
@@ -96,7 +103,7 @@ def carbon_at(constants: Carbonate, alkalinity: float, ph: float) -> float:
 
 @inlined
 def aired_carbon(constants: Carbonate, alkalinity: float, carbon_dioxide: float) -> float:
-    """The inorganic carbon in balance with a partial pressure of CO₂."""
+    """Give the inorganic carbon in mg/L that is in balance with a partial pressure of CO₂."""
     free, alkalinity = constants.solubility * carbon_dioxide, alkalinity / CALCIUM_CARBONATE
     hydrogen = 1e-8
     for _ in range(40):
@@ -107,13 +114,13 @@ def aired_carbon(constants: Carbonate, alkalinity: float, carbon_dioxide: float)
 
 @inlined
 def ionised(temperature: float, hydrogen: float) -> float:
-    """The share of ammonia that is NH₄⁺, by Emerson and others (1975)."""
+    """Give the share of ammonia that is NH₄⁺, by Emerson and others (1975)."""
     return hydrogen / (hydrogen + 10 ** (-0.09018 - 2729.92 / (temperature + KELVIN)))
 
 
 @inlined
 def ammonia_escape(temperature: float, transfer: float, wind: float) -> float:
-    """The velocity in m/day through both films, given that of oxygen."""
+    """Give ammonia's transfer velocity in m/day through the liquid and gas films, from that of oxygen."""
     liquid, gas = 1.171 * transfer, 175.287 * wind + 262.9305
     henry = 1.36785e-5 * 1.052 ** (temperature - 20)
     return liquid * henry / (henry + 8.206e-5 * (temperature + KELVIN) * liquid / gas)

@@ -1,4 +1,10 @@
-"""Sunlight, and the heat that crosses the water's surface. Fluxes are in W/m²."""
+"""Sunlight, and the heat that crosses the water's surface. Fluxes are in W/m².
+
+    net flux = sun + 0.97 σ (ε T_air⁴ − T⁴) − f(wind) · (e(T) − e_air + 0.47 (T − T_air))
+
+The last term is evaporation and conduction, with e the vapour pressure in mmHg. Each function names the
+source of its own formula.
+"""
 
 from __future__ import annotations
 
@@ -17,9 +23,9 @@ SUN, AIR, DEW_POINT, WIND, CLOUD = range(5)
 
 
 def sun_height(days: np.ndarray, latitude: float, longitude: float) -> tuple[np.ndarray, np.ndarray]:
-    """In degrees, and its distance in astronomical units, by the Astronomical Almanac's short formulas.
+    """Give the sun's height in degrees, and its distance in astronomical units.
 
-    `days` count from noon UTC on 1 January 2000.
+    These are the Astronomical Almanac's short formulas. `days` count from noon UTC on 1 January 2000.
     """
     anomaly, tilt = np.radians(357.528 + 0.9856003 * days), np.radians(23.439 - 4e-7 * days)
     along = np.radians(280.46 + 0.9856474 * days + 1.915 * np.sin(anomaly) + 0.02 * np.sin(2 * anomaly))
@@ -35,7 +41,7 @@ def sun_height(days: np.ndarray, latitude: float, longitude: float) -> tuple[np.
 def sunshine(
     height: np.ndarray, distance: np.ndarray, cloud: np.ndarray, turbidity: np.ndarray
 ) -> np.ndarray:
-    """On level ground, after Bras (1990)."""
+    """Give the sunshine on level ground in W/m², after Bras (1990)."""
     up = np.maximum(height, 0)
     sine = np.sin(np.radians(up))
     air_mass = 1 / (sine + 0.15 * (up + 3.885) ** -1.253)
@@ -49,7 +55,7 @@ def sunshine(
 
 
 def absorbed(height: np.ndarray, cloud: np.ndarray) -> np.ndarray:
-    """The share of sunshine that is not reflected, after Anderson (1954)."""
+    """Give the share of sunshine that the water does not reflect, after Anderson (1954)."""
     scale, power = np.array([(1.18, -0.77), (2.2, -0.97), (0.95, -0.75), (0.35, -0.45)])[
         np.digitize(cloud, (0.1, 0.5, 0.9))
     ].T
@@ -58,7 +64,10 @@ def absorbed(height: np.ndarray, cloud: np.ndarray) -> np.ndarray:
 
 @inlined
 def surface_heat(temperature: float, sun: float, weather: np.ndarray) -> float:
-    """Into the water: Brunt's long waves, and the wind function of Brady, Graves and Geyer (1969)."""
+    """Give the net heat flux into the water, in W/m².
+
+    The long waves are Brunt's, and the wind function is that of Brady, Graves and Geyer (1969).
+    """
     vapour, wind = (
         vapour_pressure(weather[DEW_POINT]),
         weather[WIND] * 0.7**0.15,

@@ -1,4 +1,9 @@
-"""Reaeration and dispersion, from the hydraulics."""
+"""Reaeration and dispersion from the hydraulics, by the formulas of QUAL2K (Chapra and others, 2008).
+
+    d(oxygen)/dt = k (saturation − oxygen)        D = 0.011 u² B²/(h u*)
+
+k is the reaeration and D the dispersion, for a speed u, width B, depth h and shear velocity u*.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +16,7 @@ from solvers.compiled import GRAVITY
 LEAST_TRANSFER = 0.2  # m/day: the formulas give still water no oxygen at all
 MOST_REAERATION = 500.0  # 1/day: they run away in a film
 MOST_DISPERSION = 1500.0  # m²/s: about the most that has been measured in a river
+LEAST_SHEAR = 0.02  # share of the speed: a channel with no friction would have no bound on its dispersion
 
 
 class Stream(NamedTuple):
@@ -24,11 +30,12 @@ class Stream(NamedTuple):
 
     @property
     def shear(self) -> np.ndarray:
+        """The shear velocity, in m/s."""
         return np.sqrt(GRAVITY * self.depth * self.slope)
 
 
 def reaeration(formula: str, stream: Stream, wind: float = 0.0) -> np.ndarray:
-    """At 20 °C in 1/day, by the formulas of QUAL2K. The wind adds Banks and Herrera's (1977) transfer."""
+    """Give the reaeration at 20 °C in 1/day. The wind adds Banks and Herrera's (1977) transfer."""
     h = np.maximum(stream.depth, 1e-3)
     u = stream.speed
     power = stream.speed * stream.slope
@@ -62,14 +69,14 @@ def reaeration(formula: str, stream: Stream, wind: float = 0.0) -> np.ndarray:
 
 
 def fall_aeration(height: np.ndarray, factor: np.ndarray) -> np.ndarray:
-    """At 0 °C: the deficit above a fall over that below it, less 1, after Butts and Evans (1983)."""
+    """Give the deficit above a fall over that below it, less 1, at 0 °C (Butts and Evans, 1983)."""
     height = np.clip(height, 0, 4.5)  # where the formula peaks
     return 0.38 * factor * height * (1 - 0.11 * height)
 
 
 def dispersion(stream: Stream) -> np.ndarray:
-    """Along a river in m²/s, after Fischer (1975)."""
-    shear = np.maximum(stream.shear, 0.02 * stream.speed)
+    """Give the dispersion along a river in m²/s, after Fischer (1975)."""
+    shear = np.maximum(stream.shear, LEAST_SHEAR * stream.speed)
     return np.minimum(
         0.011 * (stream.speed * stream.width) ** 2 / np.maximum(stream.depth * shear, 1e-12), MOST_DISPERSION
     )

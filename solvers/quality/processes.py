@@ -1,4 +1,10 @@
-"""How fast each process runs, in mg/L a day. None is negative, and each stops as what it uses runs out."""
+"""How fast each process runs, in mg/L a day, as in QUAL2K (Chapra and others, 2008).
+
+    rate = k θ^(T − 20) · concentration · limits
+
+A limit is a share: c/(c + half-saturation) for a nutrient or for light, and by default 1 − exp(−K · oxygen)
+for an oxidation. No rate is negative, and each stops as what it uses runs out.
+"""
 
 from __future__ import annotations
 
@@ -30,7 +36,7 @@ EXPONENTIAL, HALF_SATURATION = 0, 1
 
 
 class Environment(NamedTuple):
-    """What many processes depend on."""
+    """The conditions in a cell that many processes depend on."""
 
     depth: float
     warmer: float  # than 20 °C
@@ -53,6 +59,7 @@ def _warmed(rate: float, theta: float, warmer: float) -> float:
 
 @inner
 def _fade_out(amount: float) -> float:
+    """Give a share that is 1 while there is plenty, and falls to 0 as an amount runs out."""
     return -np.expm1(-amount / LAST) if amount < 40 * LAST else 1.0
 
 
@@ -83,7 +90,7 @@ def _oxidations(
     water: tuple[float, float, float],
     alkalinity: float,
 ) -> tuple[float, float, float]:
-    """Of CBOD, of ammonium, and by nitrate."""
+    """Give the rates of the oxidation of CBOD, of nitrification and of denitrification."""
     cbod, ammonium, nitrate = water
     fuel = _monod(cbod, 0.1) if tables.slots[Slot.CBOD.value] >= 0 else 1.0
     return (
@@ -221,7 +228,7 @@ def _preference(tables: Tables, ammonium: float, nitrate: float, half: float) ->
 
 @inner
 def _in_light(tables: Tables, zone: Record, state: np.ndarray, now: Environment, rates: np.ndarray) -> None:
-    """Phytoplankton, bottom algae, and the death of pathogens."""
+    """Set the rates that need light: of phytoplankton, bottom algae and the death of pathogens."""
     plankton, warmer = _get(tables, state, Slot.PHYTOPLANKTON.value, 0.0), now.warmer
     extinction = zone.light_extinction + 0.0088 * plankton + 0.054 * np.cbrt(plankton) ** 2 + 1e-9
     extinction += 0.052 * _get(tables, state, Slot.INORGANIC_SOLIDS.value, 0.0) + 0.174 * _get(
@@ -281,7 +288,7 @@ def _bottom_algae(
     food: tuple[float, float, float],
     light: float,
 ) -> None:
-    """They grow on the nutrients in their cells, after Droop (1973)."""
+    """Set the rates of bottom algae, which grow on the nutrients in their cells (Droop, 1973)."""
     algae, warmer = _get(tables, state, Slot.BOTTOM_ALGAE.value, 0.0), now.warmer
     nitrogen = _get(tables, state, Slot.ALGAL_NITROGEN.value, 0.0)
     phosphorus = _get(tables, state, Slot.ALGAL_PHOSPHORUS.value, 0.0)
@@ -346,7 +353,7 @@ def _heat(
 
 @inner
 def _pores(tables: Tables, zone: Record, state: np.ndarray, now: Environment, rates: np.ndarray) -> None:
-    """The hyporheic zone is one mixed store under each cell."""
+    """Set the rates in the hyporheic zone, which is one mixed store under each cell."""
     share = zone.bed_porosity * zone.bed_thickness / now.depth
     oxygen = (
         _get(tables, state, Slot.PORE_OXYGEN.value, 0.0) / share
@@ -372,12 +379,13 @@ def _pores(tables: Tables, zone: Record, state: np.ndarray, now: Environment, ra
 
 @inner
 def temperature_of(tables: Tables, state: np.ndarray) -> float:
+    """Give a state's temperature in °C, or the model's fixed one where it is not simulated."""
     return _get(tables, state, Slot.TEMPERATURE.value, tables.options[0].temperature)
 
 
 @inner
 def carbonate_of(tables: Tables, state: np.ndarray) -> tuple[gases.Carbonate, float]:
-    """The constants, and the hydrogen ions."""
+    """Give a state's carbonate constants, and its [H⁺] in moles per litre."""
     constants = gases.carbonate(
         temperature_of(tables, state), _get(tables, state, Slot.CONDUCTIVITY.value, 0.0)
     )
@@ -389,7 +397,10 @@ def carbonate_of(tables: Tables, state: np.ndarray) -> tuple[gases.Carbonate, fl
 def process_rates(
     tables: Tables, place: Record, weather: np.ndarray, state: np.ndarray, rates: np.ndarray
 ) -> None:
-    """`state` holds what is on the bed as spread through the depth."""
+    """Fill `rates` with how fast each process runs in one cell, in mg/L a day.
+
+    `state` holds what is on the bed as spread through the depth.
+    """
     for process in range(NAMED):
         rates[process] = 0.0
     zone, slots, temperature = tables.zones[place.zone], tables.slots, temperature_of(tables, state)

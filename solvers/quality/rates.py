@@ -25,6 +25,8 @@ INHIBITION = ("exponential", "half-saturation", "none")
 
 
 class Rate(NamedTuple):
+    """One rate that a user may set, with its default at 20 °C and its help text."""
+
     name: str
     default: float
     unit: str

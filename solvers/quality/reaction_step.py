@@ -1,6 +1,10 @@
 """States changed by their reactions through time, and what follows from a state.
 
-A table of states has a row for each cell. It holds what is on the bed for each m².
+    dc/dt = Σ amount · rate, over the processes
+
+The amounts are in `reactions.py` and the rates in `processes.py`. Heun's method takes the steps, and its
+difference from Euler's sets their length. A table of states has a row for each cell. It holds what is on the
+bed for each m².
 """
 
 from __future__ import annotations
@@ -15,13 +19,16 @@ from solvers.quality.reactions import LOST, NITROGEN_SHARE, PHOSPHORUS_SHARE, Ki
 DAY = 86400.0
 SHALLOWEST = 0.005  # m: nothing reacts in less
 TOLERANCE = 2e-3  # of Euler's step, by which Heun's is judged
-NEGLIGIBLE = 1e-4  # mg/L
+NEGLIGIBLE = 1e-4  # mg/L of error that is always allowed, or a vanishing constituent would stall the steps
 MOST_STEPS = 100  # for each hour
 SEED = 0.1  # g/m² of bottom algae to grow from
+SHRINK, GROW = 0.8, 0.9  # shares of the step that the error allows: margins, so that few steps are made twice
+MOST_GROWTH = 3.0  # of one step over the last
 
 
 @compiled
 def workspace(tables: Tables, size: int) -> np.ndarray:
+    """Make the scratch rows that `react_cell` needs, for states of `size` values."""
     return np.zeros((8, max(NAMED + len(tables.linear), size + len(LOST))))
 
 
@@ -36,7 +43,7 @@ def _step(
     new: np.ndarray,
     size: int,
 ) -> None:
-    """Where a step would use more than there is, whole processes are slowed, so that all still balances."""
+    """Take one Euler step. Processes that would use more than there is are slowed as a whole."""
     for slot in range(size + len(LOST)):
         new[slot] = state[slot]
     for term in tables.terms:
@@ -69,7 +76,7 @@ def _step(
 def react_cell(
     tables: Tables, place: Record, weather: np.ndarray, values: np.ndarray, period: float, space: np.ndarray
 ) -> tuple[float, float]:
-    """By Heun's method, in steps of its own. Returns the nitrogen and the phosphorus lost, in mg/L."""
+    """React one cell for `period` seconds. Returns the nitrogen and the phosphorus lost, in mg/L."""
     size, state, trial, better, rates, later = len(values), space[0], space[1], space[2], space[3], space[4]
     for slot in range(size):
         state[slot] = values[slot] / (1.0 if slot < tables.carried else place.depth)
@@ -94,10 +101,10 @@ def react_cell(
                 )
             if step_error <= 1 or step <= shortest:
                 break
-            step = max(step * 0.8 / np.sqrt(step_error), shortest)
+            step = max(step * SHRINK / np.sqrt(step_error), shortest)
         for slot in range(size + len(LOST)):
             state[slot] = better[slot]
-        left, step = left - step, max(step * min(0.9 / np.sqrt(step_error), 3.0), shortest)
+        left, step = left - step, max(step * min(GROW / np.sqrt(step_error), MOST_GROWTH), shortest)
     for slot in range(size):
         values[slot] = state[slot] * (1.0 if slot < tables.carried else place.depth)
     return state[size], state[size + 1]
@@ -113,7 +120,10 @@ def react(
     period: float,
     made: np.ndarray,
 ) -> None:
-    """`made` gains the mass made of each value of a state, then the nitrogen and the phosphorus lost."""
+    """React every wet cell for `period` seconds.
+
+    `made` gains the mass made of each value of a state, then the nitrogen and the phosphorus lost.
+    """
     size = states.shape[1]
     space, before = workspace(tables, size), np.empty(size)
     for cell in range(len(states)):
@@ -137,19 +147,20 @@ def react(
 
 @inner
 def gas_deficits(tables: Tables, place: Record, state: np.ndarray) -> tuple[float, float]:
-    """The oxygen and the carbon as CO₂ that water lacks of its balance with the air."""
+    """Give the mg/L of oxygen, and of carbon as CO₂, that water lacks of its balance with the air."""
     oxygen, carbon, lacking = tables.slots[Slot.OXYGEN.value], tables.slots[Slot.INORGANIC_CARBON.value], 0.0
     if carbon >= 0:
         constants, hydrogen = carbonate_of(tables, state)
         lacking = gases.CARBON * constants.solubility * tables.options[0].carbon_dioxide * place.pressure
         lacking -= gases.species(constants, hydrogen)[0] * state[carbon]
-    return gases.oxygen_saturation(temperature_of(tables, state), place.pressure) - state[
-        oxygen
-    ] if oxygen >= 0 else 0.0, lacking
+    if oxygen < 0:
+        return 0.0, lacking
+    return gases.oxygen_saturation(temperature_of(tables, state), place.pressure) - state[oxygen], lacking
 
 
 @inner
 def warmed_fall(tables: Tables, gassing: float, state: np.ndarray) -> float:
+    """Raise a fall's aeration from that at 0 °C to that at the water's temperature."""
     return gassing * (1 + 0.046 * temperature_of(tables, state))
 
 
@@ -162,7 +173,7 @@ def _ph(tables: Tables, states: np.ndarray) -> np.ndarray:
 
 
 def derive(kinetics: Kinetics, states: np.ndarray, bod_ratio: float) -> dict[str, np.ndarray]:
-    """Each constituent, and what is worked out from them."""
+    """Give each constituent by name, with the pH, BOD₅ and total nutrients that follow from them."""
     names, carried = kinetics.names, len(kinetics.carried)
     found = {name: states[:, names.index(name)] for name in kinetics.constituents if name != "ph"}
     if "inorganic_carbon" in names:
@@ -181,7 +192,7 @@ def derive(kinetics: Kinetics, states: np.ndarray, bod_ratio: float) -> dict[str
 def with_bed(
     kinetics: Kinetics, carried: np.ndarray, zones: np.ndarray, algae: np.ndarray | float = 0.0
 ) -> np.ndarray:
-    """Whole states, with a bed that is like the water above it."""
+    """Extend what the water carries to whole states, with a bed that is like the water above it."""
     rates, water = kinetics.tables.zones[zones], dict(zip(kinetics.carried, carried.T, strict=True))
     algae, thickness = np.maximum(algae + np.zeros(len(carried)), SEED), rates["bed_thickness"]
     bed = {

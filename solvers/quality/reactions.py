@@ -182,6 +182,8 @@ LINEAR = np.dtype([("slot", "i8"), ("kind", "i8"), ("rate", "f8")])
 
 
 class Tables(NamedTuple):
+    """The kinetics as the arrays that kernels read."""
+
     slots: np.ndarray  # where each `Slot` is in a state, or −1
     carried: int  # the values of a state before those of the bed
     zones: np.ndarray
@@ -192,7 +194,10 @@ class Tables(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Kinetics:
-    """`rates` holds a value for each zone, or one for all. Names that are not built in are tracers."""
+    """A choice of constituents, with the rates of their reactions.
+
+    `rates` holds a value for each zone, or one for all. Names that are not built in are tracers.
+    """
 
     constituents: Sequence[str]
     rates: Mapping[str, Any] = field(default_factory=dict)
@@ -207,29 +212,33 @@ class Kinetics:
 
     @cached_property
     def carried(self) -> list[str]:
+        """The constituents that move with the water."""
         return [name for name in self.constituents if name not in ("bottom_algae", "ph")]
 
     @cached_property
     def names(self) -> list[str]:
-        """The values of a state."""
+        """The name of each value of a state: what is carried, and then what is on or in the bed."""
         bed = [*ON_BED[:3]] * ("bottom_algae" in self.constituents) + ["bed_heat"] * self.heat
         pores = [f"pore_{name}" for name in self.carried if name not in PARTICLES]
         return [*self.carried, *bed, *pores * bool(np.any(self.rates.get("hyporheic_exchange", 0)))]
 
     @property
     def inert(self) -> bool:
+        """Whether nothing reacts at all."""
         return not len(self.tables.terms)
 
     @property
     def only_decays(self) -> bool:
+        """Whether the only reactions are the first-order decays of tracers."""
         return len(self.tables.terms) == len(self.decay)
 
     def content(self, element: str) -> np.ndarray:
-        """How much nitrogen or phosphorus there is in each value of a state."""
+        """Give the nitrogen or phosphorus in one unit of each value of a state."""
         return np.array([CONTENT[element].get(name.removeprefix("pore_"), 0.0) for name in self.names])
 
     @cached_property
     def tables(self) -> Tables:
+        """The rates and the processes of these constituents, packed for the kernels."""
         names, zones = self.names, np.zeros(self.zones, ZONE)
         for rate in RATES:
             zones[rate.name] = self.rates.get(rate.name, rate.default)

@@ -14,24 +14,30 @@ from solvers.quality.problem import Chemistry
 from solvers.quality.reaction_step import DAY, derive, with_bed
 from solvers.quality.reactions import LOST, Kinetics
 from solvers.quality.steady import SteadyQuality
-from solvers.quality.transport import Extremes, Period, march
+from solvers.quality.transport import Extremes, Period, Supply, march
 from solvers.timeline import Timeline
 
 ENOUGH_CELLS = 400  # a smaller network has its links cut up, so that it has about as many
-MOST_PARTS = 16
-COURANT = 0.9
+MOST_PARTS = 16  # cells in one link
+COURANT = 0.9  # share of a cell that may be passed on in a step: under the share at which it is mixed
+STIRRED_COURANT = 0.1  # first-order steps stand for a stirred tank only while they are short
+DISPERSION_NUMBER = 0.7  # share of a cell that may be dispersed in a step: a margin under the limit of 1
+NEARLY_DRY = 0.02  # share of the mean area under which a cell sets no limit on the step
 EXCEPTIONS = 0.01  # share of the cells that may go beyond a limit of the step, at some cost in accuracy
 SAMPLES = 48  # in a day
 REPEATED = 1e-3  # share by which a day may differ from the one before
-MOST_DAYS = 120
-MOST_HISTORY = 5000  # times
+MOST_DAYS = 120  # after which a cycle that still changes is given as it is
+MOST_HISTORY = 5000  # times kept at the stations
 
 Values = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
 class River:
-    """`stirred` makes each link one stirred tank, as an element is in QUAL2K."""
+    """A network with its chemistry and its first concentrations.
+
+    `stirred` makes each link one stirred tank, as an element is in QUAL2K.
+    """
 
     network: Network
     forcing: Forcing
@@ -43,6 +49,7 @@ class River:
     algae: float = 0.0  # on the bed at the start
 
     def cells(self, enough: int = ENOUGH_CELLS) -> Cells:
+        """Cut the links into cells, so that a small network has about `enough` of them."""
         lengths = self.network.link_length
         parts = np.clip(
             np.rint(lengths / min(lengths.sum() / enough, 2 * np.median(lengths))),
@@ -52,12 +59,16 @@ class River:
         return Cells(self.network, self.forcing, parts.astype(int), self.zones)
 
     def derive(self, states: np.ndarray) -> Values:
+        """Give each constituent by name, with what is worked out from them."""
         return derive(self.chemistry.kinetics, states, self.chemistry.bod_ratio)
 
 
 @dataclass(frozen=True, eq=False)
 class Quality:
-    """Values for each cell and joint. `values` is the steady state, the daily mean, or the end of a run."""
+    """The solved concentrations of each cell and joint, with their mass balance.
+
+    Values for each cell and joint. `values` is the steady state, the daily mean, or the end of a run.
+    """
 
     cells: Cells
     conditions: Conditions
@@ -65,15 +76,14 @@ class Quality:
     values: Values
     lowest: Values
     highest: Values
-    account: dict[
-        str, np.ndarray
-    ]  # initial, inflow, outflow, made and final: of each value of a state, then of LOST
+    # The masses initial, inflow, outflow, made and final: of each value of a state, then of LOST.
+    account: dict[str, np.ndarray]
     day: list[Values] = field(default_factory=list)  # at equal steps from midnight
     settled: bool = True
 
 
 def balances(kinetics: Kinetics, account: dict[str, np.ndarray]) -> dict[str, dict[str, float]]:
-    """For each constituent, and all nitrogen and phosphorus: what came, went, reacted and is missing."""
+    """Give what came, went, reacted and is missing, for each constituent and for total N and P."""
     size, found = len(kinetics.names), {}
     rows = {name: np.eye(size)[index] for index, name in enumerate(kinetics.carried) if name != "temperature"}
     rows |= {
@@ -84,9 +94,7 @@ def balances(kinetics: Kinetics, account: dict[str, np.ndarray]) -> dict[str, di
     for name, content in rows.items():
         masses = {key: float(values[:size] @ content) for key, values in account.items() if key != "made"}
         masses["reacted"] = -float(account["made"][:size] @ content)
-        if (
-            name.startswith("total_") and name not in kinetics.names
-        ):  # its sinks are counted process by process
+        if name.startswith("total_") and name not in kinetics.names:  # its sinks are counted one by one
             masses["reacted"] = float(
                 account["made"][size + LOST.index(f"{name.removeprefix('total_')}_lost")]
             )
@@ -97,7 +105,10 @@ def balances(kinetics: Kinetics, account: dict[str, np.ndarray]) -> dict[str, di
 
 
 class OnSteadyFlow:
-    """Solves for any loads, which are the concentrations of each boundary and source."""
+    """Solves the water quality on one steady flow, for any loads.
+
+    Loads are the concentrations of each boundary and source.
+    """
 
     def __init__(self, river: River, flow: Flow, daily: bool) -> None:
         self._river, self._daily, self.cells = river, daily, river.cells(ENOUGH_CELLS // (2 if daily else 1))
@@ -119,11 +130,11 @@ class OnSteadyFlow:
         self.conditions = cells.conditions(
             chemistry,
             river.dispersion,
-            0.0,
-            flow.level,
-            discharge,
-            np.where(diffuse, shares * fed, fed),
-            through,
+            time=0.0,
+            level=flow.level,
+            discharge=discharge,
+            fed=np.where(diffuse, shares * fed, fed),
+            through=through,
         )
         self._steady = SteadyQuality(
             cells, self.conditions, chemistry.kinetics, chemistry.weather.mean(), river.stirred
@@ -132,7 +143,7 @@ class OnSteadyFlow:
     def solve(
         self, loads: Timeline, near: Quality | None = None, alive: Callable[[float], None] = lambda _: None
     ) -> Quality:
-        """`near` is a solution for like loads, to start from."""
+        """Find the steady state or the daily cycle. `near` is a solution for like loads, to start from."""
         river, cells, mean = self._river, self.cells, loads.mean()
         if self._daily and near:
             return self._through_the_day(loads, near.states, alive)
@@ -141,11 +152,17 @@ class OnSteadyFlow:
         states = self.start(mean)
         values = river.derive(states)
         return Quality(
-            cells, self.conditions, states, values, values, values, self._steady.account(mean, states)
+            cells=cells,
+            conditions=self.conditions,
+            states=states,
+            values=values,
+            lowest=values,
+            highest=values,
+            account=self._steady.account(mean, states),
         )
 
     def start(self, loads: np.ndarray) -> np.ndarray:
-        """The steady state; or where the sun leaves none, a state near the daily mean."""
+        """Find the steady state; or where the sun leaves none, a state near the daily mean."""
         river, kinetics = self._river, self._river.chemistry.kinetics
         states = self._steady.guess(loads, river.initial.mean(axis=0))
         if self._daily or kinetics.heat or {"bottom_algae", "phytoplankton"} & set(kinetics.names):
@@ -174,12 +191,20 @@ class OnSteadyFlow:
             for how in (np.mean, np.min, np.max)
         )
         return Quality(
-            self.cells, conditions, states, mean, lowest, highest, traveller.account(), day, change < REPEATED
+            cells=self.cells,
+            conditions=conditions,
+            states=states,
+            values=mean,
+            lowest=lowest,
+            highest=highest,
+            account=traveller.account(),
+            day=day,
+            settled=change < REPEATED,
         )
 
 
 class Traveller:
-    """States carried through time. It keeps the history of the cells that are `watched`."""
+    """Carries concentrations through time, and keeps the history of the cells that are `watched`."""
 
     def __init__(
         self,
@@ -192,9 +217,11 @@ class Traveller:
     ) -> None:
         self.river, self.cells, self.conditions, self.states = river, cells, conditions, states.copy()
         self._kinetics, self.volume = river.chemistry.kinetics, conditions.volume
-        self._loads = (
-            loads.times.astype(float),
-            np.ascontiguousarray(loads.values.reshape(len(loads.times), -1), float),
+        self._supply = Supply(
+            load_times=loads.times.astype(float),
+            loads=np.ascontiguousarray(loads.values.reshape(len(loads.times), -1), float),
+            weather_times=river.chemistry.weather.times,
+            weather=river.chemistry.weather.values,
         )
         self._account, self._initial = np.zeros((3, states.shape[1] + len(LOST))), self._stored()
         carried, wet = states[:, : len(self._kinetics.carried)], (conditions.volume[cells.host] > 0)[:, None]
@@ -208,7 +235,10 @@ class Traveller:
         return np.r_[(self.volume[:, None] * self.states).sum(axis=0) * carried, np.zeros(len(LOST))]
 
     def account(self) -> dict[str, np.ndarray]:
-        """The bed gains only by reactions, so its store is counted from them, however its area changes."""
+        """Give the masses at the start and now, and those that came, went and were made.
+
+        The bed gains only by reactions, so its store is counted from them, however its area changes.
+        """
         inflow, outflow, made = self._account
         on_bed = (np.arange(len(made)) >= len(self._kinetics.carried)) & (
             np.arange(len(made)) < len(made) - len(LOST)
@@ -224,18 +254,24 @@ class Traveller:
     def advance(
         self, conditions: Conditions, volume: np.ndarray, start: float, end: float, least_gap: float = 0.0
     ) -> float:
-        """`volume` is that at the end. Returns the step that suits the flow."""
+        """Carry the states from `start` to `end`, and give the step in seconds that suits the flow.
+
+        `volume` is that of the cells at the end. The history keeps at most one time in each `least_gap`
+        seconds, or none if that is 0.
+        """
         river = self.river
         graph = self.cells.graph
         currents = conditions.currents
         chemistry = self.river.chemistry
         smaller = np.minimum(self.volume, volume)[: graph.cells]
-        wet = smaller > 0.02 * self.cells.length * (smaller / self.cells.length).mean()
+        wet = smaller > NEARLY_DRY * self.cells.length * (smaller / self.cells.length).mean()
         faces = graph.start_face[:, None] + (0, 1)
         out = np.maximum(currents.flow[faces] * (-1, 1), 0).sum(axis=1)
-        suits = (0.1 if river.stirred else COURANT) / max(_nearly_greatest(out[wet] / smaller[wet]), 1e-30)
+        suitable = (STIRRED_COURANT if river.stirred else COURANT) / max(
+            _nearly_greatest(out[wet] / smaller[wet]), 1e-30
+        )
         longest = np.inf if self._kinetics.inert else chemistry.longest_period(conditions.places)
-        steps = int(np.ceil((end - start) / min(suits, longest)))
+        steps = int(np.ceil((end - start) / min(suitable, longest)))
         step, conductance = (end - start) / max(steps, 1), currents.conductance
         if river.stirred:
             conductance = np.maximum(
@@ -244,15 +280,19 @@ class Traveller:
                 0,
             )
         dispersion_steps = int(
-            np.ceil(step * _nearly_greatest(conductance[faces].sum(axis=1)[wet] / smaller[wet]) / 0.7)
+            np.ceil(
+                step
+                * _nearly_greatest(conductance[faces].sum(axis=1)[wet] / smaller[wet])
+                / DISPERSION_NUMBER
+            )
         )
         period = Period(
-            start,
-            step,
-            max(steps, 1),
-            0 if self._kinetics.inert else int(max(min(longest / step, 1e6), 1)),
-            dispersion_steps,
-            river.stirred,
+            start=start,
+            step=step,
+            steps=max(steps, 1),
+            reaction_stride=0 if self._kinetics.inert else int(max(min(longest / step, 1e6), 1)),
+            dispersion_steps=dispersion_steps,
+            stirred=river.stirred,
         )
         extremes = Extremes(
             self.lowest,
@@ -260,19 +300,17 @@ class Traveller:
             self._watched,
             np.empty((period.steps, len(self._watched), self.lowest.shape[1])),
         )
-        weather = chemistry.weather.times, chemistry.weather.values
         march(
-            graph,
-            currents._replace(conductance=conductance),
-            self._kinetics.tables,
-            conditions.places,
-            self.volume,
-            period,
-            self._loads,
-            weather,
-            self.states,
-            self._account,
-            extremes,
+            graph=graph,
+            currents=currents._replace(conductance=conductance),
+            tables=self._kinetics.tables,
+            places=conditions.places,
+            volume=self.volume,
+            period=period,
+            supply=self._supply,
+            states=self.states,
+            account=self._account,
+            extremes=extremes,
         )
         self.conditions = conditions
         self.volume = volume
@@ -280,7 +318,7 @@ class Traveller:
         kept = np.diff(np.r_[start, times] // least_gap) > 0 if least_gap else slice(0)
         self.times.append(times[kept])
         self.history.append(extremes.history[kept])
-        return min(suits, longest)
+        return min(suitable, longest)
 
 
 def _nearly_greatest(values: np.ndarray) -> float:
@@ -289,7 +327,10 @@ def _nearly_greatest(values: np.ndarray) -> float:
 
 
 class OnUnsteadyFlow:
-    """Follows an unsteady run. With `settled`, it starts from the steady concentrations of the first flow."""
+    """Carries the concentrations along with an unsteady run, as its `Follower`.
+
+    With `settled`, it starts from the steady concentrations of the first flow.
+    """
 
     def __init__(
         self,
@@ -308,6 +349,7 @@ class OnUnsteadyFlow:
         self._extremes: tuple[Values, Values] = {}, {}
 
     def begin(self, flow: Flow, volumes: np.ndarray) -> None:
+        """Set the first concentrations, given the first flow and the m³ in each link and basin."""
         river, cells, kinetics = self._river, self.cells, self._river.chemistry.kinetics
         steady = OnSteadyFlow(river, flow, False)
         states = with_bed(kinetics, river.initial[cells.link[cells.host]], cells.zones, river.algae)
@@ -318,6 +360,7 @@ class OnUnsteadyFlow:
         self.traveller = Traveller(river, cells, self._loads, states, conditions, watched)
 
     def follow(self, moved: PassedVolumes) -> None:
+        """Carry the concentrations on by the water that has moved since the last call."""
         river, cells, span = self._river, self.cells, moved.end - moved.start
         fed = np.r_[moved.fed, 0.0][cells.entry_owner]
         for owner in np.unique(cells.entry_owner[cells.entry_link >= 0]):
@@ -327,11 +370,11 @@ class OnUnsteadyFlow:
         conditions = cells.conditions(
             river.chemistry,
             river.dispersion,
-            middle,
-            moved.level,
-            moved.passed / span,
-            fed / span,
-            moved.through / span,
+            time=middle,
+            level=moved.level,
+            discharge=moved.passed / span,
+            fed=fed / span,
+            through=moved.through / span,
         )
         self.period = self.traveller.advance(
             conditions,
@@ -342,20 +385,21 @@ class OnUnsteadyFlow:
         )
 
     def values(self) -> Values:
-        """Now. What is worked out from the constituents has its extremes from these looks alone."""
+        """Give the present values. Those that are derived have their extremes from these calls alone."""
         values = self._river.derive(self.traveller.states.copy())
         for known, how in zip(self._extremes, (np.minimum, np.maximum), strict=True):
             known |= {name: how(known.get(name, now), now) for name, now in values.items()}
         return values
 
     def histories(self) -> tuple[np.ndarray, Values]:
-        """The times of the steps, up to a number, and each carried constituent's values at the places."""
+        """Give the times that were kept, and each carried constituent's values at the places."""
         values = np.concatenate(self.traveller.history).transpose(2, 0, 1)
         return np.concatenate(self.traveller.times), dict(
             zip(self._river.chemistry.kinetics.carried, values, strict=True)
         )
 
     def finish(self) -> Quality:
+        """Give the last values, with the extremes and the mass balance of the whole run."""
         traveller, values, names = self.traveller, self.values(), self._river.chemistry.kinetics.carried
         lowest, highest = (
             known
@@ -366,5 +410,11 @@ class OnUnsteadyFlow:
             for known, tracked in zip(self._extremes, (traveller.lowest, traveller.highest), strict=True)
         )
         return Quality(
-            self.cells, traveller.conditions, traveller.states, values, lowest, highest, traveller.account()
+            cells=self.cells,
+            conditions=traveller.conditions,
+            states=traveller.states,
+            values=values,
+            lowest=lowest,
+            highest=highest,
+            account=traveller.account(),
         )

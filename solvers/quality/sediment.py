@@ -18,6 +18,8 @@ SOLIDS = 0.5  # kg/L
 
 
 class Bed(NamedTuple):
+    """What the sediment takes from the water and gives back, in g/m²/day."""
+
     exchange: float  # s, in m/day: it takes in s times the water's concentration
     demand: float
     carbon_demand: float
@@ -51,7 +53,10 @@ def diagenesis(
     warmer: float,
     depth: float,
 ) -> Bed:
-    """`settled` is C, N and P; `water` is oxygen, CBOD, ammonium, nitrate and phosphorus."""
+    """Find the sediment's oxygen demand and what it gives off, from what settles on it.
+
+    `settled` is C, N and P; `water` is oxygen, CBOD, ammonium, nitrate and phosphorus.
+    """
     (oxygen, cbod, ammonium, nitrate, phosphate), usual = water, _decayed(0.2, warmer)
     carbon, nitrogen, phosphorus = settled[0] * usual, settled[1] * _decayed(0.25, warmer), settled[2] * usual
     pores, solids = 2 * PORE_MIXING * 1.08**warmer / THICKNESS, 2 * SOLID_MIXING * 1.117**warmer / THICKNESS

@@ -1,7 +1,10 @@
 """Steady concentrations in a network, by Newton's method on all cells and constituents together.
 
-Advection is upwind, with its numerical dispersion taken off the real one. Where that is too little, the water
-that leaves a cell has reacted for another half of it, which is second order too.
+    d(Qc)/dx = d/dx (A D dc/dx) + A r(c) + loads
+
+with c the concentration, D the dispersion and r the reactions. Advection is upwind, with its numerical
+dispersion taken off the real one. Where that is too little, the water that leaves a cell has reacted for
+another half of it, which is second order too.
 """
 
 from __future__ import annotations
@@ -27,6 +30,12 @@ from solvers.quality.reactions import LOST, Kinetics, Slot, Tables
 
 MOST_ITERATIONS = 200
 CONVERGED = 1e-12  # of each constituent's throughput
+LONGEST_STAY = 30 * DAY  # in one cell, for the first guess alone: nearly still water would take long to react
+MOST_REUSES = 12  # of one factorisation
+REUSE_GAIN = 0.3  # old factors serve while they cut the residual to this share
+MOST_GROWTH = 3  # of the residual in a fresh Newton step, beyond which the step is damped
+LEAST_KEPT = 0.02  # share of a concentration that a step must leave, so that none turns negative
+FEW_JOINTS = 40  # with no more, the matrix is nearly banded as it stands, and is not reordered
 
 
 @compiled
@@ -58,7 +67,7 @@ def _march_downstream(
                     places[cell],
                     weather,
                     states[cell],
-                    min(volume[cell] / through[cell], 30 * DAY),
+                    min(volume[cell] / through[cell], LONGEST_STAY),
                     space,
                 )
         for face in graph.faces[graph.first[cell] : graph.first[cell + 1]]:
@@ -114,7 +123,7 @@ def _reaction_terms(
 
 
 class SteadyQuality:
-    """Solves for any loads on one flow. `mixed` makes each cell a stirred tank."""
+    """Finds the steady concentrations on one flow, for any loads. `mixed` stirs each cell as a tank."""
 
     def __init__(
         self,
@@ -183,9 +192,7 @@ class SteadyQuality:
             slopes,
         )
         shift = self._onward * (made[:, :size] + load - self._added[:, None] * states)
-        kept = np.where(
-            shift < 0, states / (states - np.minimum(shift, -1e-300)), 1
-        )  # so that it stays positive
+        kept = np.where(shift < 0, states / (states - np.minimum(shift, -1e-300)), 1)  # keeps it positive
         gain = made[:, :size] + load + carried * (self._own @ states + self._passed @ (states + kept * shift))
         if not slopes:
             return gain, made, None
@@ -209,7 +216,7 @@ class SteadyQuality:
         return gain, made, matrix
 
     def loads(self, concentrations: np.ndarray) -> np.ndarray:
-        """The mass that enters each cell in a second, from the concentrations of each boundary and source."""
+        """Give the mass that enters each cell in a second, from each boundary's and source's water."""
         currents, load = self._conditions.currents, np.zeros((self._cells.size, len(self._carried)))
         np.add.at(
             load[:, : concentrations.shape[1]],
@@ -219,26 +226,26 @@ class SteadyQuality:
         return load
 
     def guess(self, concentrations: np.ndarray, still: np.ndarray) -> np.ndarray:
-        """`still` is for water that nothing flows through."""
+        """Guess the states by following the water. `still` is for water that nothing flows through."""
         cells, conditions, load = self._cells, self._conditions, self.loads(concentrations)
         usual = load.sum(axis=0)[self._carried] / self._added.sum() if self._added.any() else still
         states = with_bed(self._kinetics, np.tile(usual, (cells.size, 1)), cells.zones)
         states[:, self._carried] = still
         _march_downstream(
-            cells.graph,
-            conditions.currents,
-            self._kinetics.tables,
-            conditions.places,
-            conditions.volume,
-            self._weather,
-            self._added,
-            load,
-            states,
+            graph=cells.graph,
+            currents=conditions.currents,
+            tables=self._kinetics.tables,
+            places=conditions.places,
+            volume=conditions.volume,
+            weather=self._weather,
+            added=self._added,
+            load=load,
+            states=states,
         )
         return states
 
     def solve(self, concentrations: np.ndarray, states: np.ndarray) -> np.ndarray:
-        """From a guess. Where Newton's step does harm, it is held back as if by a step in time."""
+        """Solve from a guess. Where Newton's step does harm, it is held back as if by a step in time."""
         load, damping = self.loads(concentrations), 0.0
         for _ in range(MOST_ITERATIONS):
             weights = 1 / (self._scale * (states.max(axis=0) + 1e-6))
@@ -248,13 +255,17 @@ class SteadyQuality:
                 matrix = matrix - sparse.diags_array(
                     np.repeat(damping * self._scale, states.shape[1]), format="csc"
                 )
-            factors = splu(matrix, "COLAMD" if self._cells.size > self._cells.graph.cells + 40 else "NATURAL")
+            factors = splu(
+                matrix, "COLAMD" if self._cells.size > self._cells.graph.cells + FEW_JOINTS else "NATURAL"
+            )
             residual = np.abs(gain * weights).sum()
-            for reuse in range(12):  # while they serve, the same factors are much cheaper than new ones
-                trial = np.maximum(states - factors.solve(gain.ravel()).reshape(states.shape), 0.02 * states)
+            for reuse in range(MOST_REUSES):  # the same factors are much cheaper than new ones
+                trial = np.maximum(
+                    states - factors.solve(gain.ravel()).reshape(states.shape), LEAST_KEPT * states
+                )
                 left = self._balance(trial, load)[0]
                 now = np.abs(left * weights).sum()
-                if not now < (0.3 if reuse else 3) * residual + 1e-300:
+                if not now < (REUSE_GAIN if reuse else MOST_GROWTH) * residual + 1e-300:
                     break
                 states, gain, residual = trial, left, now
                 if np.abs(gain * weights).max() < CONVERGED / 10:
@@ -271,7 +282,7 @@ class SteadyQuality:
         )
 
     def account(self, concentrations: np.ndarray, states: np.ndarray) -> dict[str, np.ndarray]:
-        """The masses in a second, of each value of a state and then of the nutrients lost."""
+        """Give the masses that enter, leave and are made in a second: of a state, and then of LOST."""
         load, lost = self.loads(concentrations), np.zeros(len(LOST))
         currents = self._conditions.currents
         outflow = np.maximum(-currents.entry_flow, 0) @ states[currents.entry_cell] * self._carried

@@ -1,5 +1,10 @@
 """Concentrations in a network through time.
 
+    ∂(Ac)/∂t + ∂(Qc)/∂x = ∂/∂x (A D ∂c/∂x) + A r(c) + loads
+
+with c the concentration, D the dispersion and r the reactions. Each step advects and then disperses, and the
+reactions are taken apart, half before the steps that they span and half after.
+
 Advection is Leonard's (1991) third-order scheme with its universal limiter. A joint, or a cell that passes on
 more than it holds, mixes all its water instead, so any step is stable and none makes a new extreme.
 """
@@ -15,11 +20,14 @@ from solvers.quality.cells import Currents, Graph
 from solvers.quality.reaction_step import gas_deficits, react, warmed_fall
 from solvers.quality.reactions import Slot, Tables
 
-FLUSHED = 0.98
+FLUSHED = 0.98  # a cell that passes on more of its water in a step is mixed: too little is left to divide by
+MOST_EXCHANGE = 0.5  # share of a cell that one face may disperse in a step, so that no new extreme is made
 INFLOW, OUTFLOW, MADE = range(3)  # the rows of an account
 
 
 class Period(NamedTuple):
+    """A stretch of time with one flow, and how it is cut into steps."""
+
     start: float
     step: float
     steps: int
@@ -29,7 +37,7 @@ class Period(NamedTuple):
 
 
 class Extremes(NamedTuple):
-    """What is noted at every step."""
+    """The lowest and highest concentrations, and the history of some cells, noted at every step."""
 
     lowest: np.ndarray
     highest: np.ndarray
@@ -85,6 +93,15 @@ def _gained(
     return mass
 
 
+class Supply(NamedTuple):
+    """What drives the concentrations through time. A row of loads runs owner by owner."""
+
+    load_times: np.ndarray
+    loads: np.ndarray
+    weather_times: np.ndarray
+    weather: np.ndarray
+
+
 class _Step(NamedTuple):
     """For each cell and joint, in m³ or mass, during one step."""
 
@@ -106,7 +123,7 @@ class _Step(NamedTuple):
 def _advect(
     graph: Graph, currents: Currents, now: _Step, values: np.ndarray, step: float, stirred: bool
 ) -> tuple[float, float]:
-    """Returns the mass taken out, and that gained from the air."""
+    """Advect one constituent by a step. Returns the mass taken out, and that gained from the air."""
     volume, head, count, taken, gassed = now.volume, 0, 0, 0.0, 0.0
     for cell in range(len(values)):
         now.mixed[cell], now.waiting[cell] = values[cell], now.out[cell] > FLUSHED * volume[cell]
@@ -198,6 +215,7 @@ def _prepare_falls(
     slot: int,
     step: float,
 ) -> None:
+    """Set how much water each fall aerates in a step, and the concentration that it tends to."""
     is_oxygen = slot == tables.slots[Slot.OXYGEN.value]
     is_carbon = slot == tables.slots[Slot.INORGANIC_CARBON.value]
     for joint in range(graph.cells, len(states)):
@@ -222,18 +240,18 @@ def _first_step(graph: Graph, currents: Currents, volume: np.ndarray, step: floa
         entering[cell], out[cell] = entering[cell] + added[cell], out[cell] + removed[cell]
     queue, waiting = np.zeros(size, np.int64), np.zeros(size, np.bool_)
     return _Step(
-        volume.copy(),
-        entering,
-        out,
-        added,
-        removed,
-        load,
-        aired,
-        target,
-        mixed,
-        np.zeros(len(currents.flow)),
-        queue,
-        waiting,
+        volume=volume.copy(),
+        entering=entering,
+        out=out,
+        added=added,
+        removed=removed,
+        load=load,
+        aired=aired,
+        target=target,
+        mixed=mixed,
+        carried=np.zeros(len(currents.flow)),
+        queue=queue,
+        waiting=waiting,
     )
 
 
@@ -245,23 +263,24 @@ def march(
     places: Records,
     volume: np.ndarray,
     period: Period,
-    loads: tuple[np.ndarray, np.ndarray],
-    weather: tuple[np.ndarray, np.ndarray],
+    supply: Supply,
     states: np.ndarray,
     account: np.ndarray,
     extremes: Extremes,
 ) -> None:
-    """`loads` and `weather` are times and their rows. A row of loads runs owner by owner."""
+    """Carry `states` through a period, and add what came, went and reacted to `account`."""
     step, carried, size = period.step, tables.carried, len(states)
     now = _first_step(graph, currents, volume, step)
-    inflow = np.empty(loads[1].shape[1])
-    sky = np.empty(weather[1].shape[1])
+    inflow = np.empty(supply.loads.shape[1])
+    sky = np.empty(supply.weather.shape[1])
     values, exchange, reacted = np.empty(size), np.zeros(len(currents.flow)), 0.0
     after = np.empty(size)
     for index in range(period.steps + 1):
         if period.reaction_stride and (index % period.reaction_stride == 0 or index == period.steps):
             until = min(index + 0.5 * min(period.reaction_stride, period.steps - index), period.steps)
-            _interpolate(weather[0], weather[1], period.start + 0.5 * (reacted + until) * step, sky)
+            _interpolate(
+                supply.weather_times, supply.weather, period.start + 0.5 * (reacted + until) * step, sky
+            )
             react(tables, places, sky, states, now.volume, (until - reacted) * step, account[MADE])
             reacted = until
         if index:
@@ -274,13 +293,15 @@ def march(
                     extremes.history[index - 1, k, slot] = states[cell, slot]
         if index == period.steps:
             break
-        _interpolate(loads[0], loads[1], period.start + (index + 0.5) * step, inflow)
+        _interpolate(supply.load_times, supply.loads, period.start + (index + 0.5) * step, inflow)
         for cell in range(graph.cells):
             after[cell] = max(now.volume[cell] + now.entering[cell] - now.out[cell], 0.0)
         after[graph.cells :] = np.inf
         for face in range(len(exchange) if period.dispersion_steps else 0):
             smaller = min(after[graph.left[face]], after[graph.right[face]])
-            exchange[face] = min(step * currents.conductance[face] / period.dispersion_steps, 0.5 * smaller)
+            exchange[face] = min(
+                step * currents.conductance[face] / period.dispersion_steps, MOST_EXCHANGE * smaller
+            )
         for slot in range(carried):
             for cell in range(size):
                 values[cell], now.load[cell] = states[cell, slot], 0.0

@@ -12,9 +12,10 @@ from solvers.quality.problem import Chemistry
 
 
 def complete(chemistry: Chemistry, given: Mapping[str, np.ndarray | float], level: np.ndarray) -> np.ndarray:
-    """A column for each carried constituent. What is absent or NaN is 0; a gas is then in balance with air.
+    """Fill in what is not known of a water, as a column for each carried constituent.
 
-    `bod5` may stand for `cbod`, and `ph` for `inorganic_carbon`.
+    What is absent or NaN is 0, but a gas is then in balance with the air. `bod5` may stand for `cbod`, and
+    `ph` for `inorganic_carbon`.
     """
     kinetics = chemistry.kinetics
 
@@ -42,6 +43,7 @@ def complete(chemistry: Chemistry, given: Mapping[str, np.ndarray | float], leve
 
 @compiled
 def saturation(temperature: np.ndarray, pressure: np.ndarray) -> np.ndarray:
+    """Give the oxygen at saturation in mg/L, for arrays of °C and of air pressure in atmospheres."""
     found = np.empty(len(pressure))
     for i in range(len(found)):
         found[i] = gases.oxygen_saturation(temperature[i], pressure[i])

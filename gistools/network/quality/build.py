@@ -12,7 +12,7 @@ from gistools.network.build import Channels
 from gistools.problems import Problems, suggest
 from gistools.quality.chemistry import build_chemistry
 from gistools.quality.limits import Limit, read_limits
-from gistools.quality.loads import inflow_concentrations, unset
+from gistools.quality.loads import describe_defaults, inflow_concentrations, unset
 from gistools.run.restart import read_restart
 from gistools.schema.quality_settings import ChannelQuality, inputs_of, results_of
 from gistools.schema.settings import Initial
@@ -23,7 +23,10 @@ from solvers.timeline import Timeline
 
 @dataclass(frozen=True, eq=False)
 class Waters:
-    """`owners`, `clean` and the second axis of the loads run through the boundaries and then the sources."""
+    """The water quality of a channel model, ready to solve: its chemistry, loads and limits.
+
+    `owners`, `clean` and the second axis of the loads run through the boundaries and then the sources.
+    """
 
     settings: ChannelQuality
     river: River
@@ -37,13 +40,14 @@ class Waters:
 
     @property
     def names(self) -> list[str]:
+        """The constituents in the results, with those that are derived."""
         return results_of(self.settings.constituents)
 
 
 def build_waters(
     channels: Channels, quality: ChannelQuality, initial: Initial | None, folder: Path, problems: Problems
 ) -> Waters | None:
-    """`initial` is None when steady."""
+    """Build a channel model's water quality, or None if it has none. `initial` is None when steady."""
     if not quality.constituents:
         return None
     inputs, network, reaches = channels.inputs, channels.network, channels.inputs.layers["reaches"].frame
@@ -73,7 +77,14 @@ def build_waters(
     ]
     tables = [
         inflow_concentrations(
-            layer, row, series, quality, chemistry, network.bed[point], bool(entering), problems
+            layer,
+            row,
+            series,
+            quality,
+            chemistry,
+            level=network.bed[point],
+            enters=bool(entering),
+            problems=problems,
         )
         for (layer, row), point, entering in zip(features, points, enters, strict=True)
     ]
@@ -101,14 +112,14 @@ def build_waters(
         )
     start = complete(chemistry, given, network.bed[network.link_start])
     river = River(
-        network,
-        channels.forcing,
-        chemistry,
-        zones,
-        start,
-        quality.dispersion,
-        quality.stirred,
-        quality.initial.get("bottom_algae", 0.0),
+        network=network,
+        forcing=channels.forcing,
+        chemistry=chemistry,
+        zones=zones,
+        initial=start,
+        dispersion=quality.dispersion,
+        stirred=quality.stirred,
+        algae=quality.initial.get("bottom_algae", 0.0),
     )
 
     owners = [layer.frame["name"][row] for layer, row in features]
@@ -122,4 +133,14 @@ def build_waters(
     if quality.cut and not limits:
         problems.error("[quality] cut needs a limit to meet.", "Set [quality] limits.")
     clean = complete(chemistry, {}, network.bed[np.array(points, int)])
-    return Waters(quality, river, loads, owners, dischargers, clean, limits, daily, bool(settled))
+    return Waters(
+        settings=quality,
+        river=river,
+        loads=loads,
+        owners=owners,
+        dischargers=dischargers,
+        clean=clean,
+        limits=limits,
+        daily=daily,
+        settled=bool(settled),
+    )

@@ -18,13 +18,15 @@ from solvers.quality.waters import saturation
 from solvers.timeline import Timeline
 
 NO_POLLUTANTS = ("temperature", "oxygen", "alkalinity", "inorganic_carbon", "ph", "bottom_algae")
-QUICK = 100_000  # cells × dischargers × flows
-CUT_TOLERANCE = 2e-4
+QUICK = 100_000  # cells × dischargers × flows up to which shares are worked out unasked
+CUT_TOLERANCE = 2e-4  # share of the loads; it is added to the answer, so that the limit is met
 
 Solver = Callable[[int, Timeline], Quality]  # for a steady flow's number, and its loads
 
 
 class LoadAllocation:
+    """Works out each discharger's share, and the cut in loads that meets the limits."""
+
     def __init__(
         self, pollution: Pollution, solve: Solver, progress: Callable[[str, float | None], None]
     ) -> None:
@@ -67,7 +69,7 @@ class LoadAllocation:
         return table.rename_axis(index="place", columns="constituent").stack().dropna()
 
     def shares(self, problems: Problems) -> pd.DataFrame:
-        """A discharger's contribution is how much less there would be if its water were clean."""
+        """Tabulate how much less pollution there would be if each discharger's water were clean."""
         pollution, waters, wanted, parts = self._pollution, self._waters, self._waters.settings.shares, []
         quick = (
             not pollution.varies
@@ -98,7 +100,10 @@ class LoadAllocation:
         return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True) if parts else pd.DataFrame()
 
     def cut(self) -> dict[str, Any]:
-        """For each limit, and for all: the least share to take off the chosen loads; None if none will do."""
+        """Find the least share to take off the chosen loads, for each limit and for all.
+
+        The share is None where no cut is enough.
+        """
         pollution, waters = self._pollution, self._waters
         owners = [owner for owner in waters.dischargers if waters.owners[owner] in waters.settings.cut]
         if not owners:

@@ -23,6 +23,7 @@ MOST_SHARES = 4  # dischargers named for a place
 
 
 def findings(pollution: Pollution, product: Product) -> Iterator[Finding]:
+    """Give the report's findings: the length that fails, the worst points and the cut that is needed."""
     summary, compliances = product.summary["quality"], pollution.compliances
     if compliances:
         failing, whole = 1000 * summary["failing_km"], pollution.cells.length.sum()
@@ -103,6 +104,7 @@ def _cut(cut: Mapping[str, Any]) -> Finding:
 def sections(
     pollution: Pollution, product: Product, long_profile: LongProfile, landmarks: list[tuple[float, str]]
 ) -> list[Section]:
+    """Make the report's sections: the charts along the river, the stations and the shares."""
     limited = [limit.shown.name for limit in pollution.waters.limits]
     names = list(
         dict.fromkeys([*limited, *product.tables["fit"]["quantity"], *pollution.waters.settings.constituents])

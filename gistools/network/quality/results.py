@@ -27,7 +27,10 @@ def with_pollution(
     folder: Path,
     passages: Mapping[str, np.ndarray] | None = None,
 ) -> Product:
-    """`solve` finds the quality for other loads, and `passages` holds further columns of the stations."""
+    """Add the water quality to a run's layers, tables, summary and report.
+
+    `solve` finds the quality for other loads, and `passages` holds further columns of the stations.
+    """
     waters, allocation = pollution.waters, LoadAllocation(pollution, solve, job.progress)
     if not all(quality.settled for quality in pollution.solved):
         job.problems.warning(

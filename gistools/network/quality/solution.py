@@ -27,6 +27,7 @@ Values = Mapping[str, np.ndarray]
 
 
 def at_probes(cells: Cells, flow: np.ndarray, probes: Probes, values: Values) -> dict[str, np.ndarray]:
+    """Interpolate the cells' values at the stations. `flow` is that through each face."""
     pairs, weight = cells.sampler(probes.link, probes.share, flow)
     return {
         name: column[pairs[:, 0]] + weight * np.diff(column[pairs])[:, 0] for name, column in values.items()
@@ -34,6 +35,7 @@ def at_probes(cells: Cells, flow: np.ndarray, probes: Probes, values: Values) ->
 
 
 def on_links(cells: Cells, values: Values) -> dict[str, np.ndarray]:
+    """Average the cells' values over each link."""
     return {name: cells.by_link(column) for name, column in values.items()}
 
 
@@ -49,7 +51,10 @@ class Compliance:
 
 
 class Pollution:
-    """`solved` has an item for each steady flow, or one."""
+    """The solved water quality of a channel model, judged against its limits.
+
+    `solved` has an item for each steady flow, or one.
+    """
 
     def __init__(self, channels: Channels, waters: Waters, solved: Sequence[Quality], unsteady: bool) -> None:
         self.channels, self.waters, self.solved, self.unsteady = channels, waters, solved, unsteady
@@ -57,6 +62,7 @@ class Pollution:
         self.varies = unsteady or waters.daily
 
     def columns(self, quality: Quality) -> dict[str, np.ndarray]:
+        """Give each constituent in the cells, with its `min_` and `max_` if it varies in time."""
         extremes = {"min": quality.lowest, "max": quality.highest} if self.varies else {}
         found = {name: quality.values[name] for name in self.waters.names}
         return found | {
@@ -64,6 +70,7 @@ class Pollution:
         }
 
     def at_stations(self, quality: Quality, values: Values | None = None) -> dict[str, np.ndarray]:
+        """Interpolate values at the stations; by default, all the `columns`."""
         return at_probes(
             self.cells,
             quality.conditions.currents.flow,
@@ -72,7 +79,10 @@ class Pollution:
         )
 
     def ratios(self, quality: Quality) -> np.ndarray:
-        """A row for each limit, and a column for each cell. Where there is no water, none is broken."""
+        """Give each cell's worst value as a share of each limit.
+
+        A row for each limit, and a column for each cell. Where there is no water, none is broken.
+        """
         count = self.cells.graph.cells
         wet = (quality.conditions.places["depth"][:count] >= SHALLOWEST) | self.unsteady
         return np.reshape(
@@ -84,11 +94,12 @@ class Pollution:
         )
 
     def failing(self, quality: Quality) -> float:
-        """The metres that break any limit."""
+        """Give the metres of river that break any limit."""
         return float(self.cells.length[(self.ratios(quality) > 1).any(axis=0)].sum())
 
     @cached_property
     def compliances(self) -> list[Compliance]:
+        """How the river stands against each limit."""
         ratios, found = np.array([self.ratios(quality) for quality in self.solved]), []
         for index, limit in enumerate(self.waters.limits):
             flow = int(ratios[:, index].max(axis=1).argmax())
@@ -106,7 +117,7 @@ class Pollution:
         return found
 
     def locate(self, cell: int) -> tuple[str, float, shapely.Point]:
-        """The reach, chainage and place of a cell's middle."""
+        """Give the reach, chainage and place of a cell's middle."""
         network, link = self.channels.network, self.cells.link[cell]
         point, along = network.link_start[link], (self.cells.rank[cell] + 0.5) * self.cells.length[cell]
         reach = self.channels.topology.reaches[network.reach[point]]
@@ -117,6 +128,7 @@ class Pollution:
         )
 
     def summary(self) -> dict[str, Any]:
+        """Summarise the failing length and each limit's worst point, for summary.json."""
         limits = {}
         for compliance in self.compliances:
             reach, chainage, point = self.locate(compliance.cell)
@@ -133,7 +145,7 @@ class Pollution:
         return {"failing_km": max(map(self.failing, self.solved)) / 1000, "limits": limits}
 
     def along(self) -> dict[str, np.ndarray]:
-        """For each flow and segment, the worst of each constituent, and whether a limit is broken."""
+        """Give the worst of each constituent for each flow and segment, and whether it breaks a limit."""
         rows = []
         for quality in self.solved:
             worst = {
@@ -147,7 +159,7 @@ class Pollution:
         return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
     def daily_table(self) -> pd.DataFrame:
-        """The stations through the day."""
+        """Tabulate the stations through the day."""
         names, parts = self.channels.station_names, []
         for profile, quality in zip(self.channels.profiles or [""], self.solved, strict=True):
             for index, values in enumerate([*quality.day, quality.day[0]]):
@@ -158,7 +170,10 @@ class Pollution:
         return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
 
     def layers(self, vectors: Sequence[VectorOutput], more: Values) -> list[VectorOutput]:
-        """The flow's layers with the constituents, and those of the limits. `more` is for the stations."""
+        """Add the constituents to the flow's layers, and make those of the limits.
+
+        `more` holds further columns for the stations.
+        """
         named = {layer.name: layer for layer in vectors}
         first, names = leading(self.waters.settings.constituents), self.waters.names
         broken = max(self.compliances, key=lambda one: one.failing, default=None)
