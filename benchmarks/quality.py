@@ -10,7 +10,7 @@ import time
 import numpy as np
 from scipy.integrate import solve_bvp
 
-from tests.gistools.quality.test_exact import SATURATED, SPEED, distances, stream
+from tests.support.streams import SATURATED, SPEED, distances, stream
 
 LENGTH, DISPERSION, REPEATS = 100e3, 30.0, 5
 WATER = {"oxygen": 8, "cbod": 25, "organic_nitrogen": 4, "ammonium": 3, "nitrate": 2}

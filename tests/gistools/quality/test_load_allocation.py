@@ -10,8 +10,8 @@ from scipy.optimize import brentq
 
 import gistools
 from tests.gistools.cli.test_commands import thalweg
-from tests.gistools.quality.test_exact import FLOW, SAG, SATURATED, SLOPE, SPEED, sag, stream
 from tests.support.layers import canal, end, layer, simple, told
+from tests.support.streams import FLOW, SAG, SATURATED, SLOPE, SPEED, sag, stream
 
 
 def test_the_failing_length_and_worst_point_are_streeter_and_phelps():
