@@ -46,7 +46,7 @@ def gate(
     if contraction > 1 or (channel_width or width) < width:
         raise ValueError("contraction can be at most 1, and channel_width no less than width.")
     up, down = (_side(depth, 0, channel_width or width) for depth in (upstream, downstream))
-    structure = Structure("gate", 0.0, width=width, contraction=contraction, law=law)
+    structure = Structure("gate", crest=0.0, width=width, contraction=contraction, law=law)
 
     def flow(height: float) -> float:
         return _flow(replace(structure, opening=height), up, down)
@@ -106,7 +106,7 @@ def weir(
         raise ValueError("angle can be at most 170°, and coefficient, which has no units, at most 1.4.")
     if not tailwater < (head or np.inf):
         raise ValueError("tailwater must be less than head.")
-    structure = Structure(type, 0.0, width=width or 0.0, angle=angle, coefficient=coefficient or 0.0)
+    structure = Structure(type, crest=0.0, width=width or 0.0, angle=angle, coefficient=coefficient or 0.0)
 
     def flow(level: float, tail: float = tailwater) -> float:
         channel = channel_width or width or np.inf

@@ -31,20 +31,20 @@ class LoadAllocation:
         self, pollution: Pollution, solve: Solver, progress: Callable[[str, float | None], None]
     ) -> None:
         self._pollution = pollution
-        self._waters = pollution.waters
+        self._setup = pollution.setup
         self._solve = solve
         self._progress = progress
-        self._carried = self._waters.river.chemistry.kinetics.carried
+        self._carried = self._setup.river.chemistry.kinetics.carried
 
     def _with_less(self, owners: Sequence[int], cut: float, aerated: bool = False) -> list[Quality]:
         columns, solved = [index for index, name in enumerate(self._carried) if name not in NO_POLLUTANTS], []
-        for flow, loads in enumerate(self._waters.loads):
+        for flow, loads in enumerate(self._setup.loads):
             values = loads.values.copy()
             values[np.ix_(range(len(values)), owners, columns)] *= 1 - cut
             if aerated and "oxygen" in self._carried:
                 oxygen = self._carried.index("oxygen")
                 values[:, owners, oxygen] = np.maximum(
-                    values[:, owners, oxygen], self._waters.clean[owners, oxygen]
+                    values[:, owners, oxygen], self._setup.clean[owners, oxygen]
                 )
             solved.append(self._solve(flow, replace(loads, values=values)))
         return solved
@@ -53,9 +53,9 @@ class LoadAllocation:
         """Each pollutant, and the lack of oxygen, at the stations and the worst points."""
         pollution = self._pollution
         values = quality.highest if pollution.unsteady else quality.values
-        burdens = {name: values[name] for name in self._waters.names if name not in NO_POLLUTANTS}
+        burdens = {name: values[name] for name in self._setup.names if name not in NO_POLLUTANTS}
         if "oxygen" in self._carried:
-            temperature = quality.values.get("temperature", self._waters.settings.temperature) + np.zeros(
+            temperature = quality.values.get("temperature", self._setup.settings.temperature) + np.zeros(
                 pollution.cells.size
             )
             full = saturation(temperature, np.ascontiguousarray(quality.conditions.places["pressure"]))
@@ -70,10 +70,9 @@ class LoadAllocation:
 
     def shares(self, problems: Problems) -> pd.DataFrame:
         """Tabulate how much less pollution there would be if each discharger's water were clean."""
-        pollution, waters, wanted, parts = self._pollution, self._waters, self._waters.settings.shares, []
+        pollution, setup, wanted, parts = self._pollution, self._setup, self._setup.settings.shares, []
         quick = (
-            not pollution.varies
-            and pollution.cells.size * len(waters.dischargers) * len(waters.loads) <= QUICK
+            not pollution.varies and pollution.cells.size * len(setup.dischargers) * len(setup.loads) <= QUICK
         )
         if wanted is None and not quick and not pollution.varies:
             problems.note(
@@ -83,8 +82,8 @@ class LoadAllocation:
         if not (quick if wanted is None else wanted):
             return pd.DataFrame()
         totals = [self._burdens(quality, flow) for flow, quality in enumerate(pollution.solved)]
-        for done, owner in enumerate(waters.dischargers if any(map(len, totals)) else ()):
-            self._progress("Sharing out", done / len(waters.dischargers))
+        for done, owner in enumerate(setup.dischargers if any(map(len, totals)) else ()):
+            self._progress("Sharing out", done / len(setup.dischargers))
             for flow, (quality, total) in enumerate(
                 zip(self._with_less([owner], 1, aerated=True), totals, strict=True)
             ):
@@ -92,7 +91,7 @@ class LoadAllocation:
                 keys = {"profile": pollution.channels.profiles[flow]} if pollution.channels.profiles else {}
                 columns = {
                     **keys,
-                    "source": waters.owners[owner],
+                    "source": setup.owners[owner],
                     "contribution": part,
                     "share": part / total.where(total > 1e-9),
                 }
@@ -104,8 +103,8 @@ class LoadAllocation:
 
         The share is None where no cut is enough.
         """
-        pollution, waters = self._pollution, self._waters
-        owners = [owner for owner in waters.dischargers if waters.owners[owner] in waters.settings.cut]
+        pollution, setup = self._pollution, self._setup
+        owners = [owner for owner in setup.dischargers if setup.owners[owner] in setup.settings.cut]
         if not owners:
             return {}
 
@@ -125,11 +124,11 @@ class LoadAllocation:
             )
             return min(round(found + CUT_TOLERANCE, 4), 1.0)
 
-        needed = {limit.key: least(index) for index, limit in enumerate(waters.limits)}
+        needed = {limit.key: least(index) for index, limit in enumerate(setup.limits)}
         overall = None if None in needed.values() else max(share or 0.0 for share in needed.values())
         return {
             "cut": {
-                "sources": list(waters.settings.cut),
+                "sources": list(setup.settings.cut),
                 "needed": overall,
                 "by_limit": needed,
                 "failing_km_without": outcome(1.0)[1] / 1000,

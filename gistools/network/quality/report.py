@@ -40,7 +40,7 @@ def findings(pollution: Pollution, product: Product) -> Iterator[Finding]:
     for compliance in sorted(compliances, key=lambda one: -one.failing)[:3]:
         yield _worst(pollution, compliance, product.tables.get("shares"))
     if not compliances:
-        name, cells = leading(pollution.waters.settings.constituents), pollution.cells.graph.cells
+        name, cells = leading(pollution.setup.settings.constituents), pollution.cells.graph.cells
         values = np.max([one.highest[name][:cells] for one in pollution.solved], axis=0)
         reach, chainage, point = pollution.locate(int(values.argmax()))
         yield Finding(
@@ -105,11 +105,11 @@ def sections(
     pollution: Pollution, product: Product, long_profile: LongProfile, landmarks: list[tuple[float, str]]
 ) -> list[Section]:
     """Make the report's sections: the charts along the river, the stations and the shares."""
-    limited = [limit.shown.name for limit in pollution.waters.limits]
+    limited = [limit.shown.name for limit in pollution.setup.limits]
     names = list(
-        dict.fromkeys([*limited, *product.tables["fit"]["quantity"], *pollution.waters.settings.constituents])
+        dict.fromkeys([*limited, *product.tables["fit"]["quantity"], *pollution.setup.settings.constituents])
     )
-    names = [name for name in names if name in pollution.waters.names][:MOST_CHARTS]
+    names = [name for name in names if name in pollution.setup.names][:MOST_CHARTS]
     frame = next(layer.frame for layer in product.vectors if layer.name == "stations")
     charts = [_along(pollution, product, name, long_profile, landmarks) for name in names]
     text = f"Along {long_profile.title}." + (
@@ -139,7 +139,7 @@ def _along(
             profiles[flow]
             if len(pollution.solved) > 1
             else "Daily mean"
-            if pollution.waters.daily
+            if pollution.setup.daily
             else "Model"
         )
         lines = {} if pollution.unsteady else {label: quality.values}
@@ -157,7 +157,7 @@ def _along(
             )
     series += [
         Series("Limit", x[[0, -1]], [one.value] * 2, "#555555", "dashes")
-        for one in pollution.waters.limits
+        for one in pollution.setup.limits
         if one.shown.name == name
     ]
     places = {station: place / size for place, station in landmarks}
@@ -203,7 +203,7 @@ def _stations(pollution: Pollution, product: Product, frame: pd.DataFrame, names
                 charts.append(time_chart(station, name, history[history["station"] == station], own))
     text = (
         "Daily means, and the course of the day from midnight."
-        if pollution.waters.daily
+        if pollution.setup.daily
         else "At each named place."
     )
     return [

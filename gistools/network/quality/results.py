@@ -31,7 +31,7 @@ def with_pollution(
 
     `solve` finds the quality for other loads, and `passages` holds further columns of the stations.
     """
-    waters, allocation = pollution.waters, LoadAllocation(pollution, solve, job.progress)
+    setup, allocation = pollution.setup, LoadAllocation(pollution, solve, job.progress)
     if not all(quality.settled for quality in pollution.solved):
         job.problems.warning(
             f"The daily cycle still changes after {MOST_DAYS} days, and the last is shown.",
@@ -43,11 +43,11 @@ def with_pollution(
     tables = (
         product.tables
         | {"shares": allocation.shares(job.problems)}
-        | ({"daily": pollution.daily_table()} if waters.daily else {})
+        | ({"daily": pollution.daily_table()} if setup.daily else {})
     )
     accounts = [quality.account for quality in pollution.solved]
     summary = product.summary | {
-        "constituents": constituent_summary(waters.river.chemistry.kinetics, waters.names, accounts),
+        "constituents": constituent_summary(setup.river.chemistry.kinetics, setup.names, accounts),
         "quality": pollution.summary() | allocation.cut(),
     }
     product = replace(

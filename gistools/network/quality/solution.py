@@ -56,17 +56,17 @@ class Pollution:
     `solved` has an item for each steady flow, or one.
     """
 
-    def __init__(self, channels: Channels, waters: Waters, solved: Sequence[Quality], unsteady: bool) -> None:
-        self.channels, self.waters, self.solved, self.unsteady = channels, waters, solved, unsteady
+    def __init__(self, channels: Channels, setup: Waters, solved: Sequence[Quality], unsteady: bool) -> None:
+        self.channels, self.setup, self.solved, self.unsteady = channels, setup, solved, unsteady
         self.cells, self.probes = solved[0].cells, Probes.at(channels.network, channels.stations)
-        self.varies = unsteady or waters.daily
+        self.varies = unsteady or setup.daily
 
     def columns(self, quality: Quality) -> dict[str, np.ndarray]:
         """Give each constituent in the cells, with its `min_` and `max_` if it varies in time."""
         extremes = {"min": quality.lowest, "max": quality.highest} if self.varies else {}
-        found = {name: quality.values[name] for name in self.waters.names}
+        found = {name: quality.values[name] for name in self.setup.names}
         return found | {
-            f"{word}_{name}": values[name] for name in self.waters.names for word, values in extremes.items()
+            f"{word}_{name}": values[name] for name in self.setup.names for word, values in extremes.items()
         }
 
     def at_stations(self, quality: Quality, values: Values | None = None) -> dict[str, np.ndarray]:
@@ -88,7 +88,7 @@ class Pollution:
         return np.reshape(
             [
                 limit.ratio(limit.worst(quality.lowest, quality.highest)[:count]) * wet
-                for limit in self.waters.limits
+                for limit in self.setup.limits
             ],
             (-1, count),
         )
@@ -101,7 +101,7 @@ class Pollution:
     def compliances(self) -> list[Compliance]:
         """How the river stands against each limit."""
         ratios, found = np.array([self.ratios(quality) for quality in self.solved]), []
-        for index, limit in enumerate(self.waters.limits):
+        for index, limit in enumerate(self.setup.limits):
             flow = int(ratios[:, index].max(axis=1).argmax())
             own, quality = ratios[flow, index], self.solved[flow]
             cell = int(own.argmax())
@@ -150,10 +150,10 @@ class Pollution:
         for quality in self.solved:
             worst = {
                 name: (quality.lowest if name == "oxygen" else quality.highest)[name]
-                for name in self.waters.names
+                for name in self.setup.names
             }
             rows.append(on_links(self.cells, worst))
-            if self.waters.limits:
+            if self.setup.limits:
                 broken = (self.ratios(quality) > 1).any(axis=0)
                 rows[-1]["failing"] = np.logical_or.reduceat(broken, self.cells.first_cell[:-1])
         return {name: np.array([row[name] for row in rows]) for name in rows[0]}
@@ -175,7 +175,7 @@ class Pollution:
         `more` holds further columns for the stations.
         """
         named = {layer.name: layer for layer in vectors}
-        first, names = leading(self.waters.settings.constituents), self.waters.names
+        first, names = leading(self.setup.settings.constituents), self.setup.names
         broken = max(self.compliances, key=lambda one: one.failing, default=None)
         first = broken.limit.shown.name if broken and broken.failing else first
         worst = {name: ("min_" if name == "oxygen" else "max_") * self.varies + name for name in names}
@@ -204,9 +204,9 @@ class Pollution:
         return [VectorOutput("sources", "Dischargers", frame, "dischargers")]
 
     def _limit_layers(self, reaches: VectorOutput) -> list[VectorOutput]:
-        if not self.waters.limits:
+        if not self.setup.limits:
             return []
-        keys, parts = np.array([limit.key for limit in self.waters.limits], object), []
+        keys, parts = np.array([limit.key for limit in self.setup.limits], object), []
         for quality in self.solved:
             ratios = np.maximum.reduceat(self.ratios(quality), self.cells.first_cell[:-1], axis=1)
             classes = np.array(QUALITY_CLASSES, object)[np.searchsorted(BORDERS, ratios.max(axis=0))]

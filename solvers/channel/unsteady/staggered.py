@@ -49,7 +49,7 @@ over critical flow, and the rest. X is taken from upstream:
 
 In supercritical flow, η₂ + v₂²/2g is then the bed, plus the critical energy, plus X₁: the depth at point 2
 has dropped out. So a crest or a fall controls the level above it exactly. The price is that a supercritical
-profile is first order, and lies about one link downstream of the true one.
+profile is first order, and lies about one link upstream of the true one.
 
 3. The step in time (`_linearise`)
 ----------------------------------
