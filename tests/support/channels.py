@@ -25,14 +25,14 @@ def network(*reaches, refine=True):
     ]
     index = np.arange(len(sections))
     return Network(
-        tuple(sections),
-        np.cumsum([0] + [len(reach[2]) for reach in reaches]),
-        np.array([reach[:2] for reach in reaches]),
-        np.concatenate([reach[2] for reach in reaches]).astype(float),
-        np.concatenate([reach[3] for reach in reaches]).astype(float),
-        np.column_stack([index, index]),
-        np.zeros(len(index)),
-        refine,
+        sections=tuple(sections),
+        first_point=np.cumsum([0] + [len(reach[2]) for reach in reaches]),
+        junctions=np.array([reach[:2] for reach in reaches]),
+        chainage=np.concatenate([reach[2] for reach in reaches]).astype(float),
+        bed=np.concatenate([reach[3] for reach in reaches]).astype(float),
+        between=np.column_stack([index, index]),
+        weight=np.zeros(len(index)),
+        refine=refine,
     )
 
 

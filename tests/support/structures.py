@@ -92,7 +92,7 @@ def irrsys(kind, spacing=250, **tables):
 
 def disagreement(type):
     """The largest difference in level between steady flow and both schemes, free and drowned."""
-    series, misses = pd.DataFrame({"time": [0, 1800, 43200], "inflow": [1.5, 2, 2]}), []
+    series, differences = pd.DataFrame({"time": [0, 1800, 43200], "inflow": [1.5, 2, 2]}), []
     for tailwater, scheme in ((10.6, "staggered"), (11.4, "staggered"), (10.6, "box"), (11.4, "box")):
         fields, given = TYPES[type], {"tailwater": tailwater + 0.5 * (type == "pump")}
         steady = gistools.Model("steady", layers=pools(work(500, type, **fields), **given)).run()
@@ -100,5 +100,5 @@ def disagreement(type):
         run = gistools.Model(
             "unsteady", layers=layers, time={"duration": "12h"}, solver={"scheme": scheme}
         ).run()
-        misses.append((run.layer("stations")["level"] - steady.layer("stations")["level"]).abs().max())
-    return max(misses)
+        differences.append((run.layer("stations")["level"] - steady.layer("stations")["level"]).abs().max())
+    return max(differences)

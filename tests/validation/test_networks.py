@@ -23,10 +23,10 @@ def test_irrsys_agrees_with_duflow(tmp_path, scheme, spacing):
     results = Model.open(path).run()
     table = results.stations.set_index(["station", "time"])
     times = [3530 * 60, 3590 * 60, 3600 * 60]
-    assert table["level"]["node 2"][times].tolist() == pytest.approx([-0.486, -0.548, -0.556], abs=0.003)
+    assert table["level"]["node 2"][times].tolist() == pytest.approx([-0.486, -0.548, -0.556], abs=0.002)
     assert table["discharge"]["node 1"][times].tolist() == pytest.approx([-24.15, -22.94, -22.71], rel=0.004)
     assert np.ptp(table["level"]["node 4"].loc[48 * 3600 :]) / 2 == pytest.approx(0.42, abs=0.007)
-    assert table["discharge"]["node 1"].loc[36 * 3600 :].max() == pytest.approx(32.8, rel=0.004)
+    assert table["discharge"]["node 1"].loc[36 * 3600 :].max() == pytest.approx(32.8, rel=0.003)
     assert table["discharge"]["node 9"].abs().max() < 1e-3
     assert results.summary["balance_error"] < 1e-10
 
@@ -35,7 +35,7 @@ def test_a_looped_network_agrees_with_swmm(tmp_path):
     network = canals.loops()
     ours = canals.hydrographs(canals.thalweg_model(network).run()).loc[12 * 3600 :]
     theirs = canals.run_swmm(network, tmp_path, 5)[0].loc[12 * 3600 :]
-    assert ours.max().to_dict() == pytest.approx(theirs.max().to_dict(), rel=0.02)
+    assert ours.max().to_dict() == pytest.approx(theirs.max().to_dict(), rel=0.013)
     assert (ours.idxmax() - theirs.idxmax()).abs().max() <= canals.OUTPUT
 
 

@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 import gistools
 from gistools.cli.app import app
 from solvers import calculators
+from tests.support.irrsys import levels_at_the_fork
 from tests.support.layers import canal, end, layer, normal_depth, stations, told
 from tests.support.structures import basins, history, irrsys, work
 
@@ -16,10 +17,10 @@ M2 = 44714.164
 
 def test_the_harmonic_method_meets_the_tables_of_irrsys():
     found = irrsys("harmonic").layer("stations").set_index("name")
-    assert found["amplitude"][["node 2", "node 4"]].tolist() == pytest.approx([0.7359, 0.3821], rel=0.01)
-    assert found["phase"][["node 2", "node 4"]].tolist() == pytest.approx([9.1, 60.2], abs=1)
-    assert found["discharge_amplitude"]["node 1"] == pytest.approx(30.78, rel=0.01)
-    assert found["discharge_phase"]["node 1"] == pytest.approx(337.9, abs=1)
+    assert found["amplitude"][["node 2", "node 4"]].tolist() == pytest.approx([0.7359, 0.3821], abs=0.0016)
+    assert found["phase"][["node 2", "node 4"]].tolist() == pytest.approx([9.1, 60.2], abs=0.2)
+    assert found["discharge_amplitude"]["node 1"] == pytest.approx(30.78, abs=0.12)
+    assert found["discharge_phase"]["node 1"] == pytest.approx(337.9, abs=0.1)
 
 
 @pytest.mark.parametrize("scheme", ["staggered", "box"])
@@ -28,10 +29,14 @@ def test_the_momentum_terms_and_the_tide_of_irrsys(scheme):
     results = irrsys("unsteady", 1000, time=time, initial={"level": 1.0}, solver={"scheme": scheme})
     budget = history(results, "section 1", "momentum").loc[86400:]
     terms = budget[["friction", "acceleration", "convection"]]
-    assert (-terms.loc[3590 * 60]).tolist() == pytest.approx([0.4301, -0.0016, 0.0229], abs=0.002)
+    friction, *inertia = -terms.loc[3590 * 60]
+    assert friction == pytest.approx(0.4301, abs=0.0016)
+    assert inertia == pytest.approx([-0.0016, 0.0229], abs=1e-4)
     assert terms.sum(axis=1).tolist() == pytest.approx(budget["level_difference"].tolist(), abs=0.005)
     node = results.layer("stations").set_index("name").loc["node 4"]
-    assert (node["amplification"], node["mean_setup"]) == pytest.approx((0.415, 0.123), abs=0.005)
+    independent = levels_at_the_fork()  # the paper's set-up of about 0.16 m is too high: see docs/tides.md
+    assert node["amplification"] == pytest.approx(np.ptp(independent) / 2, abs=0.001)
+    assert node["mean_setup"] == pytest.approx(independent.mean(), abs=0.0007)
     assert len(results.plot_momentum("section 1").axes[0].lines) == 4
 
 

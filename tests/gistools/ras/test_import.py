@@ -24,7 +24,10 @@ def test_white_river_has_the_levels_of_hec_ras_wherever_those_balance(tmp_path):
     first, results = differences("White River, plan 1", tmp_path / "first")
     second = differences("White River, plan 2", tmp_path / "second")[0]
     assert (len(first), len(second)) == (250, 105)
-    assert first.drop(UNBALANCED).abs().max() < 0.02 and second.abs().max() < 0.02
+    balanced = pd.concat([first.drop(UNBALANCED), second]).abs()
+    assert balanced.mean() < 0.0007 and balanced.max() < 0.004
+    assert first[UNBALANCED].drop("27", level="profile").abs().max() < 0.07
+    assert first["27"][["5.0", "4.0"]].between(0, [2, 4]).all()  # HEC-RAS falls back on critical depth
     assert "top of a levee or an ineffective area with '26', '27', '28'" in told(results)
     energy = results.layer("sections").pivot(index="profile", columns="name", values="energy")
     assert (np.diff(energy, axis=1) > 0).all()
@@ -32,7 +35,7 @@ def test_white_river_has_the_levels_of_hec_ras_wherever_those_balance(tmp_path):
 
 def test_baxter_has_the_levels_of_hec_ras(tmp_path):
     found, results = differences("Baxter", tmp_path)
-    assert len(found) == 173 and found.abs().mean() < 0.03 and found.abs().max() < 0.15
+    assert len(found) == 173 and found.abs().mean() < 0.0008 and found.abs().max() < 0.002
     assert (results.layer("structures").query("profile == 'Big'")["type"] == "bridge").sum() == 5
     assert gpd.read_file(tmp_path / "gis.gpkg", layer="sections").crs.to_epsg() == 32610
 
@@ -63,11 +66,11 @@ def test_a_flood_through_baxter_peaks_near_its_steady_levels(tmp_path):
     sections = gpd.read_file(model.with_name("gis.gpkg"), layer="sections")
     sections.assign(contraction=0.1, expansion=0.3).to_file(model.with_name("gis.gpkg"), layer="sections")
     results = gistools.Model.open(model).run()
-    misses = (
+    errors = (
         results.layer("sections")["level"] - 0.3048 * pd.read_csv(folder / "hecras_results.csv")["ws_ft"]
     ).abs()
     assert results.summary["balance_error"] < 1e-6 and results.summary["steps"] < 5000
-    assert misses.mean() < 0.03 and misses.max() < 0.15
+    assert errors.mean() < 0.03 and errors.max() < 0.15
 
 
 def test_a_schematic_project_runs_with_all_its_structures_and_lists_the_rest(tmp_path):

@@ -27,6 +27,21 @@ from tests.support.swashes import CASES, depth_error, set_up
 
 G = 9.81
 SCHEMES = ["staggered", "box"]
+# Per cent of mean depth error, steady and unsteady: about 1.5 times the figures in docs/validation.md.
+LIMITS = {
+    "bump, subcritical": (0.005, 0.005),
+    "bump, through critical": (0.06, 0.28),
+    "bump, with a jump": (0.06, 0.3),
+    "long channel, subcritical": (0.015, 0.015),
+    "long channel, supercritical": (0.015, 0.02),
+    "long channel, through critical": (0.015, 0.015),
+    "long channel, with a jump": (0.015, 0.06),
+    "short channel, through critical and a jump": (0.03, 0.23),
+    "undulating channel": (0.1, 0.09),
+    "long channel with rain": (0.015, 0.02),
+    "narrowing channel, with a jump": (0.015, 0.2),
+    "trapezoid, through critical and a jump": (0.02, 0.075),
+}
 
 
 def manning(depth, width=10.0, side=0.0, n=0.03):
@@ -37,23 +52,25 @@ def manning(depth, width=10.0, side=0.0, n=0.03):
 @pytest.mark.parametrize("name", CASES)
 def test_steady_profiles_of_swashes(name):
     net, drive, depth = set_up(name)
-    assert depth_error(net, solve_steady(net, drive)[0], depth) < 0.002
+    assert 100 * depth_error(net, solve_steady(net, drive)[0], depth) < LIMITS[name][0]
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_unsteady_flow_from_a_dry_bed_settles_on_swashes(name):
     net, drive, depth = set_up(name)
     result, _ = run(net, drive, max(8 * net.chainage[-1], 1000), at_rest(net))
-    assert depth_error(net, result.last, depth) < 0.005
-    assert result.balance_error < 1e-10
+    assert 100 * depth_error(net, result.last, depth) < LIMITS[name][1]
+    assert result.balance_error < 2e-12
 
 
-@pytest.mark.parametrize(("choice", "tailwater"), [(1, 0.001), (2, 0.0)], ids=["Stoker", "Ritter"])
-def test_dam_break(choice, tailwater):
+@pytest.mark.parametrize(
+    ("choice", "tailwater", "limit"), [(1, 0.001, 0.0066), (2, 0.0, 0.0095)], ids=["Stoker", "Ritter"]
+)
+def test_dam_break(choice, tailwater, limit):
     x, depth, _, bed = swashes(1, 3, 1, choice, 400)[:4]
     net = network((0, 1, x, bed, canal(100, 0, 0)))
     result, _ = run(net, forcing(net), 6, Start(np.where(x < 5, 0.005, tailwater), np.zeros(len(x) - 1)))
-    assert depth_error(net, result.last, depth) < 0.01
+    assert depth_error(net, result.last, depth) < limit
     assert result.balance_error < 1e-12
 
 

@@ -34,7 +34,7 @@ def turns(values, least):
 
 @pytest.mark.parametrize("type", TYPES)
 def test_steady_and_unsteady_agree_free_and_drowned(type):
-    assert disagreement(type) < 0.001
+    assert disagreement(type) < 1e-6
 
 
 def test_a_model_has_the_calculators_laws():
@@ -46,7 +46,7 @@ def test_a_model_has_the_calculators_laws():
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("discharge", [0.01, 0.04, 0.07])
 def test_a_flume_with_a_notch_meets_the_standard_rating(scheme, discharge):
-    assert flume(scheme, discharge) == pytest.approx(notch_head(discharge), rel=0.01)
+    assert flume(scheme, discharge) == pytest.approx(notch_head(discharge), rel=4e-4)
 
 
 def test_two_gates_side_by_side_are_one_of_twice_the_width():

@@ -12,13 +12,20 @@ from tests.support.channels import at_rest, forcing, network, random_network, ru
 def any_structure(rng, bed, size):
     crest, width = bed + rng.choice([0, 0.2, 0.8]), rng.uniform(0.5, 2) * size**0.5 + 1
     return [
-        Structure("weir", crest, width=width),
-        Structure("sharp_weir", crest + 0.2, width=3 * width),
-        Structure("v_notch", crest, angle=120),
-        Structure("gate", crest, width=width, opening=rng.uniform(0.3, 1.5)),
-        Structure("culvert", crest, crest - 0.1, diameter=rng.uniform(1, 2), length=20, count=1 + size // 4),
-        Structure("siphon", crest, crest, width=width, height=1.0, length=50),
-        Structure("flap_gate", crest, width=width, opening=1.0, way=1),
+        Structure("weir", crest=crest, width=width),
+        Structure("sharp_weir", crest=crest + 0.2, width=3 * width),
+        Structure("v_notch", crest=crest, angle=120),
+        Structure("gate", crest=crest, width=width, opening=rng.uniform(0.3, 1.5)),
+        Structure(
+            "culvert",
+            crest=crest,
+            crest_down=crest - 0.1,
+            diameter=rng.uniform(1, 2),
+            length=20,
+            count=1 + size // 4,
+        ),
+        Structure("siphon", crest=crest, crest_down=crest, width=width, height=1.0, length=50),
+        Structure("flap_gate", crest=crest, width=width, opening=1.0, way=1),
     ][rng.integers(7)]
 
 
@@ -39,7 +46,7 @@ def scheme(seed, rough=False):
         bed = net.bed[point]
         offtake = [
             Structure("pump", capacity=0.1 * size),
-            Structure("module", bed + 0.1, width=0.5, opening=0.2),
+            Structure("module", crest=bed + 0.1, width=0.5, opening=0.2),
         ]
         sites.append(Site(point, OUTSIDE, (offtake[rng.integers(2)],), (True, False)))
     return replace(net, sites=tuple(sites)), ends
