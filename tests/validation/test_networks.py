@@ -31,6 +31,7 @@ def test_irrsys_agrees_with_duflow(tmp_path, scheme, spacing):
     assert results.summary["balance_error"] < 1e-10
 
 
+@pytest.mark.slow
 def test_a_looped_network_agrees_with_swmm(tmp_path):
     network = canals.loops()
     ours = canals.hydrographs(canals.thalweg_model(network).run()).loc[12 * 3600 :]

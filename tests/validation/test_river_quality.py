@@ -18,6 +18,8 @@ RELATIVE = {
 }
 
 
+@pytest.mark.slow
+@pytest.mark.data
 @pytest.mark.parametrize("stirred", [False, True])
 def test_boulder_creek_agrees_with_qual2kw(stirred):
     results, theirs, measured = rivers.boulder_creek(stirred).run(), rivers.qual2kw(), rivers.measured()
@@ -41,6 +43,7 @@ def test_boulder_creek_agrees_with_qual2kw(stirred):
         assert own < (1.07 if name == "oxygen" else 1.25) * reference, name
 
 
+@pytest.mark.slow
 def test_the_gargar_fits_its_surveys(tmp_path):
     errors = rivers.gargar_errors(gistools.Model.open(rivers.GARGAR).run(tmp_path))
     # Oxygen, CBOD, ammonium and nitrate: the study's errors, or 1.5 times the published ones if that is less.

@@ -23,6 +23,7 @@ def test_the_harmonic_method_meets_the_tables_of_irrsys():
     assert found["discharge_phase"]["node 1"] == pytest.approx(337.9, abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["staggered", "box"])
 def test_the_momentum_terms_and_the_tide_of_irrsys(scheme):
     time = {"duration": "72h", "step": "10min", "output": "10min"}
@@ -88,6 +89,7 @@ def test_tide_points_on_one_end_add_up():
     )
 
 
+@pytest.mark.slow
 def test_a_basin_behind_an_inlet_or_a_culvert_has_the_one_section_answer():
     shared = {
         "basins": basins(bay=((2990, -500, 3990, 500), {"bed": -3})),

@@ -88,6 +88,7 @@ def test_a_spill_keeps_its_exact_peak(scheme, dispersion):
     assert results.summary["constituents"]["dye"]["masses"]["inflow"] == pytest.approx(100, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_one_and_two_dimensions_agree_in_a_straight_channel(tmp_path):
     """A front of sewage enters clean water. The channel is wide, so that the flows agree."""
     length, width, depth, speed = 6000, 400, 0.5, 40 * (0.5 * SLOPE) ** 0.5
@@ -209,6 +210,7 @@ def test_the_suns_height_meets_the_worked_example_of_nrel():
     assert (90 - height, distance) == pytest.approx((50.128, 0.99654), abs=0.01)
 
 
+@pytest.mark.slow
 def test_algae_make_a_daily_cycle_that_follows_the_season():
     def day(date):
         quality = {

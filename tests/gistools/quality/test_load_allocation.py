@@ -57,6 +57,7 @@ def test_each_dischargers_share_is_what_is_left_of_its_load():
         assert own["share"].to_numpy() == pytest.approx(exact / exact.sum(), abs=0.002)
 
 
+@pytest.mark.slow
 def test_the_cut_just_meets_the_limit():
     def lowest(cut):
         days = np.arange(0, 90e3, 20) / SPEED / 86400
@@ -76,6 +77,7 @@ def test_the_cut_just_meets_the_limit():
     assert cut(0.5)["needed"] == 0
 
 
+@pytest.mark.slow
 def test_shares_and_cuts_work_for_a_spill():
     layers = simple(
         sources=layer(

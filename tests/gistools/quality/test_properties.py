@@ -87,6 +87,7 @@ def test_a_steady_looped_network_balances(seed):
     assert results.layer("reaches")["one"].to_numpy() == pytest.approx(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "scheme", "tide"), [(0, "staggered", 1.0), (1, "staggered", 0.4), (2, "box", 0.1)]
 )
@@ -109,6 +110,7 @@ def test_tides_that_reverse_the_flow_and_dry_a_creek_keep_every_balance(seed, sc
     assert results.layer("reaches")[["min_one", "max_one"]].to_numpy() == pytest.approx(1, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_a_daily_cycle_balances():
     quality = {"constituents": EVERYTHING, "rates": RATES, "weather": WEATHER, "stirred": True}
     layers = delta(0, EVERYTHING)
@@ -118,6 +120,7 @@ def test_a_daily_cycle_balances():
     assert_sound(results)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["steady", "unsteady"])
 def test_the_direction_of_a_line_changes_nothing(kind):
     more = {"time": {"duration": "12h"}} if kind == "unsteady" else {}
@@ -132,6 +135,7 @@ def test_the_direction_of_a_line_changes_nothing(kind):
     assert turned.to_numpy() == pytest.approx(plain.to_numpy(), abs=0.01)
 
 
+@pytest.mark.slow
 def test_an_unsteady_run_on_steady_flow_stays_at_the_steady_state():
     layers, quality = delta(2, NUTRIENTS), {"constituents": NUTRIENTS, "dispersion": 5}
     steady = gistools.Model("steady", layers, quality=quality).run().stations
@@ -141,6 +145,7 @@ def test_an_unsteady_run_on_steady_flow_stays_at_the_steady_state():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inhibition", ["exponential", "half-saturation", "none"])
 @pytest.mark.parametrize("kind", ["steady", "unsteady"])
 def test_anoxic_water_is_never_negative_and_recovers(inhibition, kind):
@@ -166,6 +171,7 @@ def test_anoxic_water_is_never_negative_and_recovers(inhibition, kind):
     assert max(one.get("balance_error", 0) for one in results.summary["constituents"].values()) < 1e-9
 
 
+@pytest.mark.slow
 def test_a_restart_carries_the_concentrations_on(tmp_path):
     layers, quality = delta(0, NUTRIENTS, 0.5), {"constituents": NUTRIENTS}
     whole = gistools.Model(

@@ -20,6 +20,8 @@ from tests.support.ras_projects import GEOMETRY, STEADY, UNSTEADY, differences, 
 UNBALANCED = [(profile, station) for profile in ("26", "27", "28") for station in ("5.0", "4.0")]
 
 
+@pytest.mark.slow
+@pytest.mark.data
 def test_white_river_has_the_levels_of_hec_ras_wherever_those_balance(tmp_path):
     first, results = differences("White River, plan 1", tmp_path / "first")
     second = differences("White River, plan 2", tmp_path / "second")[0]
@@ -33,6 +35,8 @@ def test_white_river_has_the_levels_of_hec_ras_wherever_those_balance(tmp_path):
     assert (np.diff(energy, axis=1) > 0).all()
 
 
+@pytest.mark.slow
+@pytest.mark.data
 def test_baxter_has_the_levels_of_hec_ras(tmp_path):
     found, results = differences("Baxter", tmp_path)
     assert len(found) == 173 and found.abs().mean() < 0.0008 and found.abs().max() < 0.002
@@ -40,6 +44,8 @@ def test_baxter_has_the_levels_of_hec_ras(tmp_path):
     assert gpd.read_file(tmp_path / "gis.gpkg", layer="sections").crs.to_epsg() == 32610
 
 
+@pytest.mark.slow
+@pytest.mark.data
 def test_a_flood_through_baxter_peaks_near_its_steady_levels(tmp_path):
     folder = shutil.copytree(
         shared("ras-baxter"),
@@ -110,6 +116,7 @@ def test_a_hydrograph_in_dss_is_listed_and_stops_the_run(tmp_path):
     assert "There is no series 'Brook Upper inflow'" in told(gistools.Model.open(model), "error")
 
 
+@pytest.mark.slow
 def test_a_split_keeps_the_flows_that_it_is_given(tmp_path):
     geometry = GEOMETRY.replace("Up River,Reach=Brook,Side", "Dn River,Reach=Brook,Side")
     flows = STEADY + "".join(f"Boundary for River Rch & Prof#=Brook,Side, {i}\nDn Type= 2 \n" for i in (1, 2))

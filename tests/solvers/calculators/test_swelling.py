@@ -69,6 +69,7 @@ def test_a_laboratorys_own_table(tmp_path, text):
     assert (answer.get("pressure"), answer.get("warnings")) == (160, []), printed
 
 
+@pytest.mark.qgis
 def test_sites_are_classified_and_styled(tmp_path):
     rows = [(15, 40), (0, 60), (0, 10), (20, 60)]
     layer(

@@ -189,6 +189,7 @@ def test_an_overtopped_road_is_a_weir_beside_the_opening():
     assert energy(bridged(200, 13.4)) == pytest.approx(exact, abs=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["staggered", "box"])
 def test_a_flood_rises_over_a_bridge_to_its_steady_level(scheme):
     series = pd.DataFrame({"time": [0, 7200, 21600], "flood": [20, 260, 260]})

@@ -32,6 +32,7 @@ def turns(values, least):
     return np.count_nonzero(np.diff(np.sign(steps[np.abs(steps) > least])))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("type", TYPES)
 def test_steady_and_unsteady_agree_free_and_drowned(type):
     assert disagreement(type) < 1e-6
@@ -58,6 +59,7 @@ def test_two_gates_side_by_side_are_one_of_twice_the_width():
     assert last(pair).tolist() == pytest.approx(whole.tolist()) == last(counted).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("type", ["weir", "gate", "culvert"])
 def test_the_drawn_direction_changes_only_the_sign(type):
     layers = pools(work(500, type, **TYPES[type]), reaches=layer(canal((0, 0), (1000, 0), 10, 10, width=4)))
@@ -108,6 +110,7 @@ def polder(*works, **layers):
     } | layers
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_tide_reverses_through_a_culvert_with_no_chatter(scheme):
     layers = polder(work(1000, "culvert", crest=-1.5, diameter=1.2, length=20))
@@ -121,6 +124,7 @@ def test_a_tide_reverses_through_a_culvert_with_no_chatter(scheme):
     assert last(results)["inside"] == pytest.approx(stored["level"].iloc[-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_flap_gate_drains_a_polder_and_lets_nothing_in(scheme):
     layers = polder(work(1000, "flap_gate", crest=-1.4, width=2, opening=1, flow="backward"))
@@ -137,6 +141,7 @@ def test_a_basin_empties_through_an_orifice_as_torricelli_says():
     assert level.tolist() == pytest.approx(exact.tolist(), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_pump_keeps_a_polder_between_its_levels():
     pump = work(900, "pump", capacity=2, start_level=-0.8, stop_level=-1.0, **{"from": "polder"})
     rain = layer(((1100, 0), {"name": "rain", "discharge": 0.5}))
@@ -289,6 +294,7 @@ def test_banks_tell_where_they_are_overtopped():
     assert "Water stands above the banks" in told(results)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["steady", "unsteady"])
 def test_pollutants_pass_structures_and_basins_and_a_weir_aerates(kind):
     works = work(500, "weir", **TYPES["weir"]), work(300, "orifice", crest=10.2, diameter=0.3, to="outside")
