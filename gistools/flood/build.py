@@ -22,8 +22,8 @@ from gistools.quality.loads import inflow_concentrations
 from gistools.reading.inputs import Inputs, Layer
 from gistools.schema.flood_settings import FloodSettings
 from gistools.schema.quality_settings import rates_of
+from solvers.quality.concentrations import complete
 from solvers.quality.problem import Chemistry
-from solvers.quality.waters import complete
 from solvers.shallow_water.problem import Basin, Forcing, Water
 
 USUAL_THRESHOLD = 0.01  # m

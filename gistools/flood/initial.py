@@ -14,8 +14,8 @@ from gistools.reading.inputs import Inputs
 from gistools.run.restart import read_restart
 from gistools.schema.flood_settings import FloodInitial, FloodSettings
 from gistools.schema.quality_settings import inputs_of
+from solvers.quality.concentrations import complete
 from solvers.quality.problem import Chemistry
-from solvers.quality.waters import complete
 from solvers.shallow_water.problem import Water
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gistools.inputs.observations import compare, compare_by_time_of_day, fit, read_observations
 from gistools.network.build import Channels, build_channels
-from gistools.network.quality.build import Waters, build_waters
+from gistools.network.quality.build import QualitySetup, build_quality_setup
 from gistools.network.quality.results import with_pollution
 from gistools.network.quality.solution import Pollution, on_links
 from gistools.network.results.checks import (
@@ -38,7 +38,7 @@ from solvers.quality.river import OnSteadyFlow
 @dataclass(frozen=True)
 class Built:
     channels: Channels
-    waters: Waters | None
+    waters: QualitySetup | None
     observations: pd.DataFrame
     bytes_needed: int
     reads: tuple[Path, ...] = ()
@@ -51,7 +51,7 @@ def build(job: Job[SteadySettings]) -> Built:
         if end.type == "tide":
             where = job.inputs.layers["boundaries"].place(end.row, "type")
             job.problems.error("A steady model has no tide.", "Use a level boundary.", **where)
-    waters = build_waters(channels, job.settings.quality, None, job.folder, job.problems)
+    waters = build_quality_setup(channels, job.settings.quality, None, job.folder, job.problems)
     observations = read_observations(
         job.inputs, None, channels.profiles, job.problems, bool(waters and waters.daily)
     )

@@ -12,7 +12,7 @@ import pandas as pd
 from gistools.inputs.observations import compare, fit, read_observations
 from gistools.network.build import Channels, build_channels
 from gistools.network.initial import initial_state
-from gistools.network.quality.build import Waters, build_waters
+from gistools.network.quality.build import QualitySetup, build_quality_setup
 from gistools.network.quality.results import with_pollution
 from gistools.network.quality.solution import Pollution, at_probes, on_links
 from gistools.network.results.checks import review_deliveries, review_flows, review_levels
@@ -40,7 +40,7 @@ from solvers.timeline import Timeline
 @dataclass(frozen=True)
 class Built:
     channels: Channels
-    waters: Waters | None
+    waters: QualitySetup | None
     observations: pd.DataFrame
     start: Start | None
     bytes_needed: int
@@ -57,7 +57,7 @@ def build(job: Job[UnsteadySettings]) -> Built:
     sound = not any(problem.layer in ("boundaries", "structures", "tides") for problem in job.problems.errors)
     start = initial_state(channels, initial, job.folder, job.problems) if sound else None
     reads = (restart_file(initial, job.folder),) if initial.restart else ()
-    waters = build_waters(channels, job.settings.quality, initial, job.folder, job.problems)
+    waters = build_quality_setup(channels, job.settings.quality, initial, job.folder, job.problems)
     return Built(
         channels,
         waters,
@@ -130,7 +130,7 @@ def _solve(job: Job[UnsteadySettings], built: Built, folder: Path) -> Product:
             values = follower.values() if follower else {}
             recorder.sample(
                 flow,
-                at_probes(follower.cells, follower.traveller.conditions.currents.flow, probes, values)
+                at_probes(follower.cells, follower.transport.conditions.currents.flow, probes, values)
                 if follower
                 else {},
             )

@@ -10,8 +10,8 @@ from gistools.inputs.series import Series
 from gistools.problems import Problems, listing
 from gistools.reading.inputs import Layer
 from gistools.schema.quality_settings import Quality, inputs_of
+from solvers.quality.concentrations import complete
 from solvers.quality.problem import Chemistry
-from solvers.quality.waters import complete
 
 _INSTEAD = {"cbod": "bod5", "inorganic_carbon": "ph"}
 _DEFAULTS = {

@@ -26,7 +26,7 @@ OUTSIDE = -1
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
+class StructureSite:
     """Structures side by side, from a point on one junction to a point on another, or out of the model."""
 
     start: int
@@ -53,7 +53,7 @@ class Network:
     weight: Floats  # of the second of those
     refine: bool = True  # a steady profile may take shorter steps than the links
     basins: Integers = field(default_factory=lambda: np.empty(0, np.int64))  # the junction of each
-    sites: tuple[Site, ...] = ()
+    sites: tuple[StructureSite, ...] = ()
     # (links, 5): the lengths on the left, in the channel and on the right, over the difference in chainage;
     # and the coefficients of contraction and expansion.
     ways: Floats | None = None

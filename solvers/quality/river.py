@@ -175,13 +175,13 @@ class OnSteadyFlow:
         """Day after day, until one repeats the last."""
         river, conditions, change = self._river, self.conditions, np.inf
         for _ in range(MOST_DAYS):
-            traveller, day, before = Traveller(river, self.cells, loads, states, conditions), [], states
+            transport, day, before = Transport(river, self.cells, loads, states, conditions), [], states
             for sample in range(SAMPLES):
-                day.append(river.derive(traveller.states.copy()))
-                traveller.advance(
+                day.append(river.derive(transport.states.copy()))
+                transport.advance(
                     conditions, conditions.volume, DAY * sample / SAMPLES, DAY * (sample + 1) / SAMPLES
                 )
-            states, moving = traveller.states, conditions.volume > 0
+            states, moving = transport.states, conditions.volume > 0
             change = float((np.abs(states - before)[moving] / (states.max(axis=0) + 1e-4)).max())
             alive(float(np.clip(np.log(change + 1e-30) / np.log(REPEATED), 0, 1)))
             if change < REPEATED:
@@ -197,13 +197,13 @@ class OnSteadyFlow:
             values=mean,
             lowest=lowest,
             highest=highest,
-            account=traveller.account(),
+            account=transport.account(),
             day=day,
             settled=change < REPEATED,
         )
 
 
-class Traveller:
+class Transport:
     """Carries concentrations through time, and keeps the history of the cells that are `watched`."""
 
     def __init__(
@@ -357,7 +357,7 @@ class OnUnsteadyFlow:
             states = steady.start(self._loads.values[0])
         conditions = Conditions(steady.conditions.currents, cells.spread(volumes), steady.conditions.places)
         watched = cells.sampler(*self._places, conditions.currents.flow)[0][:, 0]
-        self.traveller = Traveller(river, cells, self._loads, states, conditions, watched)
+        self.transport = Transport(river, cells, self._loads, states, conditions, watched)
 
     def follow(self, moved: PassedVolumes) -> None:
         """Carry the concentrations on by the water that has moved since the last call."""
@@ -376,7 +376,7 @@ class OnUnsteadyFlow:
             fed=fed / span,
             through=moved.through / span,
         )
-        self.period = self.traveller.advance(
+        self.period = self.transport.advance(
             conditions,
             cells.spread(moved.volumes),
             moved.start,
@@ -386,35 +386,35 @@ class OnUnsteadyFlow:
 
     def values(self) -> Values:
         """Give the present values. Those that are derived have their extremes from these calls alone."""
-        values = self._river.derive(self.traveller.states.copy())
+        values = self._river.derive(self.transport.states.copy())
         for known, how in zip(self._extremes, (np.minimum, np.maximum), strict=True):
             known |= {name: how(known.get(name, now), now) for name, now in values.items()}
         return values
 
     def histories(self) -> tuple[np.ndarray, Values]:
         """Give the times that were kept, and each carried constituent's values at the places."""
-        values = np.concatenate(self.traveller.history).transpose(2, 0, 1)
-        return np.concatenate(self.traveller.times), dict(
+        values = np.concatenate(self.transport.history).transpose(2, 0, 1)
+        return np.concatenate(self.transport.times), dict(
             zip(self._river.chemistry.kinetics.carried, values, strict=True)
         )
 
     def finish(self) -> Quality:
         """Give the last values, with the extremes and the mass balance of the whole run."""
-        traveller, values, names = self.traveller, self.values(), self._river.chemistry.kinetics.carried
+        transport, values, names = self.transport, self.values(), self._river.chemistry.kinetics.carried
         lowest, highest = (
             known
             | {
                 name: np.where(np.isfinite(column), column, 0)
                 for name, column in zip(names, tracked.T, strict=True)
             }
-            for known, tracked in zip(self._extremes, (traveller.lowest, traveller.highest), strict=True)
+            for known, tracked in zip(self._extremes, (transport.lowest, transport.highest), strict=True)
         )
         return Quality(
             cells=self.cells,
-            conditions=traveller.conditions,
-            states=traveller.states,
+            conditions=transport.conditions,
+            states=transport.states,
             values=values,
             lowest=lowest,
             highest=highest,
-            account=traveller.account(),
+            account=transport.account(),
         )

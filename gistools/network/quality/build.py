@@ -16,13 +16,13 @@ from gistools.quality.loads import describe_defaults, inflow_concentrations, uns
 from gistools.run.restart import read_restart
 from gistools.schema.quality_settings import ChannelQuality, inputs_of, results_of
 from gistools.schema.settings import Initial
+from solvers.quality.concentrations import complete
 from solvers.quality.river import River
-from solvers.quality.waters import complete
 from solvers.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False)
-class Waters:
+class QualitySetup:
     """The water quality of a channel model, ready to solve: its chemistry, loads and limits.
 
     `owners`, `clean` and the second axis of the loads run through the boundaries and then the sources.
@@ -44,9 +44,9 @@ class Waters:
         return results_of(self.settings.constituents)
 
 
-def build_waters(
+def build_quality_setup(
     channels: Channels, quality: ChannelQuality, initial: Initial | None, folder: Path, problems: Problems
-) -> Waters | None:
+) -> QualitySetup | None:
     """Build a channel model's water quality, or None if it has none. `initial` is None when steady."""
     if not quality.constituents:
         return None
@@ -133,7 +133,7 @@ def build_waters(
     if quality.cut and not limits:
         problems.error("[quality] cut needs a limit to meet.", "Set [quality] limits.")
     clean = complete(chemistry, {}, network.bed[np.array(points, int)])
-    return Waters(
+    return QualitySetup(
         settings=quality,
         river=river,
         loads=loads,

@@ -13,8 +13,8 @@ from scipy.optimize import brentq
 
 from gistools.network.quality.solution import Pollution
 from gistools.problems import Problems
+from solvers.quality.concentrations import saturation
 from solvers.quality.river import Quality
-from solvers.quality.waters import saturation
 from solvers.timeline import Timeline
 
 NO_POLLUTANTS = ("temperature", "oxygen", "alkalinity", "inorganic_carbon", "ph", "bottom_algae")

@@ -13,7 +13,7 @@ import pandas as pd
 import shapely
 
 from gistools.network.build import Channels
-from gistools.network.quality.build import Waters
+from gistools.network.quality.build import QualitySetup
 from gistools.network.results.probes import Probes
 from gistools.quality.limits import BORDERS, Limit, leading
 from gistools.report.wording import amount
@@ -56,7 +56,9 @@ class Pollution:
     `solved` has an item for each steady flow, or one.
     """
 
-    def __init__(self, channels: Channels, setup: Waters, solved: Sequence[Quality], unsteady: bool) -> None:
+    def __init__(
+        self, channels: Channels, setup: QualitySetup, solved: Sequence[Quality], unsteady: bool
+    ) -> None:
         self.channels, self.setup, self.solved, self.unsteady = channels, setup, solved, unsteady
         self.cells, self.probes = solved[0].cells, Probes.at(channels.network, channels.stations)
         self.varies = unsteady or setup.daily

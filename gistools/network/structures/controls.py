@@ -15,7 +15,7 @@ from gistools.network.structures.locate import Sited
 from gistools.network.structures.rotations import Rotations
 from gistools.problems import Problems, suggest
 from gistools.reading.inputs import Layer
-from solvers.channel.network import OUTSIDE, Hold, Network, Operation, Site
+from solvers.channel.network import OUTSIDE, Hold, Network, Operation, StructureSite
 
 GATE_SPEED = 0.005  # m/s
 LONGEST_POOL = 2000.0  # m: more channel than this makes no difference to the level at a gate
@@ -26,7 +26,7 @@ class Worked:
     """A structure in the network. `demand` and `target` have a value for each time or steady flow."""
 
     given: Given
-    site: Site
+    site: StructureSite
     place: Place  # on the parts of the reaches; or in a basin
     across: bool
     demand: np.ndarray | None
@@ -157,7 +157,7 @@ class Operator:
             )
         return max(own, 0)
 
-    def _pool(self, site: Site, sensor: int) -> tuple[float, bool]:
+    def _pool(self, site: StructureSite, sensor: int) -> tuple[float, bool]:
         """The length of channel that a gate fills or drains, and whether it reads the far end of that."""
         network = self.network
         if network.junction[sensor] in network.basins:

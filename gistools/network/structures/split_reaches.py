@@ -21,7 +21,7 @@ from gistools.network.structures.basins import Basin
 from gistools.network.structures.locate import AWAY, Sited
 from gistools.problems import Problems
 from gistools.reading.inputs import Layer
-from solvers.channel.network import OUTSIDE, Network, Site
+from solvers.channel.network import OUTSIDE, Network, StructureSite
 
 
 class Split:
@@ -177,7 +177,7 @@ class Split:
             old.refine,
             junction[len(source) :],
             tuple(
-                Site(*key[:2], tuple(one.given.structure for one in group), key[2:])
+                StructureSite(*key[:2], tuple(one.given.structure for one in group), key[2:])
                 for key, group in groups.items()
             ),
             self._ways(),

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from solvers.channel.network import OUTSIDE, Operation, Site
+from solvers.channel.network import OUTSIDE, Operation, StructureSite
 from solvers.channel.steady.solve import solve_steady
 from solvers.structures.records import Structure
 from tests.support.channels import at_rest, forcing, network, random_network, run
@@ -41,14 +41,14 @@ def scheme(seed, rough=False):
     for i in barred:
         start, end = net.end_points[i, 1], net.end_points[net.junctions == whole.junctions[i, 1]][0]
         both = [any_structure(rng, max(net.bed[[start, end]]), size) for _ in range(rng.integers(1, 3))]
-        sites.append(Site(start, end, tuple(both)))
+        sites.append(StructureSite(start, end, tuple(both)))
     for point in rng.choice(net.end_points[:, 0], 2):
         bed = net.bed[point]
         offtake = [
             Structure("pump", capacity=0.1 * size),
             Structure("module", crest=bed + 0.1, width=0.5, opening=0.2),
         ]
-        sites.append(Site(point, OUTSIDE, (offtake[rng.integers(2)],), (True, False)))
+        sites.append(StructureSite(point, OUTSIDE, (offtake[rng.integers(2)],), (True, False)))
     return replace(net, sites=tuple(sites)), ends
 
 
