@@ -10,14 +10,14 @@ import shapely
 import tomlkit
 
 from gistools.problems import InputError, Problem, Problems
-from gistools.ras.draft import Draft
+from gistools.ras.draft import ModelDraft
 from gistools.ras.geometry import LATERAL, Reach, read_geometry
-from gistools.ras.layout import Layout
-from gistools.ras.leftovers import tell_leftovers
+from gistools.ras.map_layout import MapLayout
+from gistools.ras.not_imported import report_not_imported
 from gistools.ras.project import Project, read_project
 from gistools.ras.steady import add_steady, read_flows, without_splits
+from gistools.ras.structures import add_basins, add_connections, add_structures
 from gistools.ras.unsteady import add_unsteady
-from gistools.ras.works import add_basins, add_connections, add_structures
 from gistools.schema.kinds import KINDS
 from gistools.version import FORMAT
 from gistools.writing.templates import LAYERS, MODEL, write_model
@@ -28,7 +28,10 @@ LEFT_OUT = "not-imported.csv"
 def import_ras(
     path: Path, folder: Path, crs: str | None = None, plan: str | None = None
 ) -> tuple[Path, list[Problem]]:
-    """Returns the model file. The warnings are what could not be carried over."""
+    """Write one plan of a project as a model folder.
+
+    Returns the model file, and the problems. The warnings among them are what could not be carried over.
+    """
     problems = Problems()
     try:
         draft = convert(read_project(path, plan, crs, problems), problems)
@@ -54,7 +57,8 @@ def import_ras(
     return folder / MODEL, list(problems)
 
 
-def convert(project: Project, problems: Problems) -> Draft:
+def convert(project: Project, problems: Problems) -> ModelDraft:
+    """Turn a project's geometry and flows into the rows and settings of a model."""
     geometry = read_geometry(project.geometry, project.metre)
     reaches, junctions, flows = geometry.reaches.values(), geometry.junctions, {}
     spilling = {
@@ -72,8 +76,8 @@ def convert(project: Project, problems: Problems) -> Draft:
                 "splits from."
             )
             problems.warning(message, feature=reach.name, **junction.group.head.place)
-    draft = Draft(
-        project, geometry, Layout(geometry, junctions, project.metre, project.crs, problems), problems
+    draft = ModelDraft(
+        project, geometry, MapLayout(geometry, junctions, project.metre, project.crs, problems), problems
     )
     add_basins(draft)
     for reach in reaches:
@@ -88,11 +92,11 @@ def convert(project: Project, problems: Problems) -> Draft:
         mixed = project.plan.get("Mixed Flow", "Supercritical Flow")
         draft.tables["solver"] = {"regime": "mixed" if mixed else "subcritical", "junctions": "energy"}
     _drop_lone_basins(draft)
-    tell_leftovers(draft)
+    report_not_imported(draft)
     return draft
 
 
-def _add_reach(draft: Draft, reach: Reach) -> None:
+def _add_reach(draft: ModelDraft, reach: Reach) -> None:
     draft.add(
         "reaches", name=reach.name, geometry=shapely.remove_repeated_points(draft.layout.lines[reach], 1e-6)
     )
@@ -132,10 +136,10 @@ def _add_reach(draft: Draft, reach: Reach) -> None:
         draft.rows["blocks"] += [{"section": node.name, **block} for block in node.blocks]
 
 
-def _drop_lone_basins(draft: Draft) -> None:
+def _drop_lone_basins(draft: ModelDraft) -> None:
     joined = {row.get(end) for row in draft.rows["structures"] for end in ("from", "to")}
     for row in [row for row in draft.rows["basins"] if row["name"] not in joined]:
-        draft.leave(row["record"], row["name"], "No structure joins this storage area, so it is left out.")
+        draft.warn(row["record"], row["name"], "No structure joins this storage area, so it is left out.")
         for role, key, name in (
             ("basins", "name", row["name"]),
             ("volumes", "basin", row["name"]),

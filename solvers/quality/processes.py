@@ -1,4 +1,10 @@
-"""How fast each process runs, in mg/L a day. None is negative, and each stops as what it uses runs out."""
+"""How fast each process runs, in mg/L a day, as in QUAL2K (Chapra and others, 2008).
+
+    rate = k θ^(T − 20) · concentration · limits
+
+A limit is a share: c/(c + half-saturation) for a nutrient or for light, and by default 1 − exp(−K · oxygen)
+for an oxidation. No rate is negative, and each stops as what it uses runs out.
+"""
 
 from __future__ import annotations
 
@@ -29,8 +35,8 @@ PHOTOSYNTHETIC = 0.47  # share of the sunlight
 EXPONENTIAL, HALF_SATURATION = 0, 1
 
 
-class Setting(NamedTuple):
-    """What many processes depend on."""
+class Environment(NamedTuple):
+    """The conditions in a cell that many processes depend on."""
 
     depth: float
     warmer: float  # than 20 °C
@@ -52,7 +58,8 @@ def _warmed(rate: float, theta: float, warmer: float) -> float:
 
 
 @inner
-def _while(amount: float) -> float:
+def _fade_out(amount: float) -> float:
+    """Give a share that is 1 while there is plenty, and falls to 0 as an amount runs out."""
     return -np.expm1(-amount / LAST) if amount < 40 * LAST else 1.0
 
 
@@ -70,7 +77,7 @@ def _aerobic(tables: Tables, zone: Record, oxygen: float) -> float:
     return (
         _monod(oxygen, zone.oxygen_constant)
         if tables.options[0].inhibition == HALF_SATURATION
-        else _while(oxygen)
+        else _fade_out(oxygen)
     )
 
 
@@ -83,7 +90,7 @@ def _oxidations(
     water: tuple[float, float, float],
     alkalinity: float,
 ) -> tuple[float, float, float]:
-    """Of CBOD, of ammonium, and by nitrate."""
+    """Give the rates of the oxidation of CBOD, of nitrification and of denitrification."""
     cbod, ammonium, nitrate = water
     fuel = _monod(cbod, 0.1) if tables.slots[Slot.CBOD.value] >= 0 else 1.0
     return (
@@ -91,13 +98,15 @@ def _oxidations(
         aerobic
         * _warmed(zone.nitrification, zone.nitrification_theta, warmer)
         * ammonium
-        * _while(alkalinity),
+        * _fade_out(alkalinity),
         (1 - aerobic) * _warmed(zone.denitrification, zone.denitrification_theta, warmer) * nitrate * fuel,
     )
 
 
 @inner
-def _decomposition(tables: Tables, zone: Record, state: np.ndarray, now: Setting, rates: np.ndarray) -> None:
+def _decomposition(
+    tables: Tables, zone: Record, state: np.ndarray, now: Environment, rates: np.ndarray
+) -> None:
     warmer, slow = now.warmer, _get(tables, state, Slot.SLOW_CBOD.value, 0.0)
     water = (
         _get(tables, state, Slot.CBOD.value, 0.0),
@@ -143,7 +152,7 @@ def _decomposition(tables: Tables, zone: Record, state: np.ndarray, now: Setting
 
 
 @inner
-def _bed(tables: Tables, zone: Record, state: np.ndarray, now: Setting, rates: np.ndarray) -> None:
+def _bed(tables: Tables, zone: Record, state: np.ndarray, now: Environment, rates: np.ndarray) -> None:
     """Settling, and what the sediment takes and gives."""
     share, warmer = zone.sediment_cover / now.depth, now.warmer
     for process, slot, velocity in (
@@ -167,7 +176,7 @@ def _bed(tables: Tables, zone: Record, state: np.ndarray, now: Setting, rates: n
     rates[Process.BED_DEMAND.value] = (
         share
         * _warmed(zone.sediment_oxygen_demand, zone.sediment_oxygen_demand_theta, warmer)
-        * _while(oxygen)
+        * _fade_out(oxygen)
     )
     rates[Process.CBOD_UP.value] = share * zone.sediment_cbod_flux
     rates[Process.AMMONIUM_UP.value] = share * zone.sediment_ammonium_flux
@@ -194,7 +203,7 @@ def _bed(tables: Tables, zone: Record, state: np.ndarray, now: Setting, rates: n
         now.depth,
     )
     held = 1 - _monod(oxygen, zone.sediment_phosphorus_oxygen)
-    rates[Process.BED_DEMAND.value] += share * bed.demand * _while(oxygen)
+    rates[Process.BED_DEMAND.value] += share * bed.demand * _fade_out(oxygen)
     rates[Process.BED_CARBON.value] = share * bed.carbon_demand
     for down, up, taken, given in (
         (Process.CBOD_DOWN.value, Process.CBOD_UP.value, cbod, bed.methane),
@@ -218,14 +227,14 @@ def _preference(tables: Tables, ammonium: float, nitrate: float, half: float) ->
 
 
 @inner
-def _in_light(tables: Tables, zone: Record, state: np.ndarray, now: Setting, rates: np.ndarray) -> None:
-    """Phytoplankton, bottom algae, and the death of pathogens."""
+def _in_light(tables: Tables, zone: Record, state: np.ndarray, now: Environment, rates: np.ndarray) -> None:
+    """Set the rates that need light: of phytoplankton, bottom algae and the death of pathogens."""
     plankton, warmer = _get(tables, state, Slot.PHYTOPLANKTON.value, 0.0), now.warmer
-    murk = zone.light_extinction + 0.0088 * plankton + 0.054 * np.cbrt(plankton) ** 2 + 1e-9
-    murk += 0.052 * _get(tables, state, Slot.INORGANIC_SOLIDS.value, 0.0) + 0.174 * _get(
+    extinction = zone.light_extinction + 0.0088 * plankton + 0.054 * np.cbrt(plankton) ** 2 + 1e-9
+    extinction += 0.052 * _get(tables, state, Slot.INORGANIC_SOLIDS.value, 0.0) + 0.174 * _get(
         tables, state, Slot.DETRITUS.value, 0.0
     )
-    optical, light = murk * now.depth, PHOTOSYNTHETIC * now.sun
+    optical, light = extinction * now.depth, PHOTOSYNTHETIC * now.sun
     reaching = np.exp(-optical)
     sunburn = zone.pathogen_light * now.sun / (24 * heat.LANGLEY_PER_DAY) * (1 - reaching) / optical
     rates[Process.PATHOGEN_LOSS.value] += sunburn * _get(tables, state, Slot.PATHOGENS.value, 0.0)
@@ -274,12 +283,12 @@ def _bottom_algae(
     tables: Tables,
     zone: Record,
     state: np.ndarray,
-    now: Setting,
+    now: Environment,
     rates: np.ndarray,
     food: tuple[float, float, float],
     light: float,
 ) -> None:
-    """They grow on the nutrients in their cells, after Droop (1973)."""
+    """Set the rates of bottom algae, which grow on the nutrients in their cells (Droop, 1973)."""
     algae, warmer = _get(tables, state, Slot.BOTTOM_ALGAE.value, 0.0), now.warmer
     nitrogen = _get(tables, state, Slot.ALGAL_NITROGEN.value, 0.0)
     phosphorus = _get(tables, state, Slot.ALGAL_PHOSPHORUS.value, 0.0)
@@ -329,12 +338,12 @@ def _bottom_algae(
 
 @inner
 def _heat(
-    tables: Tables, zone: Record, state: np.ndarray, now: Setting, weather: np.ndarray, rates: np.ndarray
+    tables: Tables, zone: Record, state: np.ndarray, now: Environment, weather: np.ndarray, rates: np.ndarray
 ) -> None:
     temperature = now.warmer + 20
     warming = heat.surface_heat(temperature, now.sun, weather) * heat.WARMING / now.depth
     rates[Process.HEATING.value] = max(warming, 0.0)
-    rates[Process.COOLING.value] = max(-warming, 0.0) * _while(temperature)
+    rates[Process.COOLING.value] = max(-warming, 0.0) * _fade_out(temperature)
     velocity = 2 * heat.BED_CONDUCTIVITY / zone.bed_thickness * heat.WARMING + zone.hyporheic_exchange
     rates[Process.BED_WARMING.value] = velocity * temperature / now.depth
     rates[Process.BED_COOLING.value] = (
@@ -343,8 +352,8 @@ def _heat(
 
 
 @inner
-def _pores(tables: Tables, zone: Record, state: np.ndarray, now: Setting, rates: np.ndarray) -> None:
-    """The hyporheic zone is one mixed store under each cell."""
+def _pores(tables: Tables, zone: Record, state: np.ndarray, now: Environment, rates: np.ndarray) -> None:
+    """Set the rates in the hyporheic zone, which is one mixed store under each cell."""
     share = zone.bed_porosity * zone.bed_thickness / now.depth
     oxygen = (
         _get(tables, state, Slot.PORE_OXYGEN.value, 0.0) / share
@@ -370,12 +379,13 @@ def _pores(tables: Tables, zone: Record, state: np.ndarray, now: Setting, rates:
 
 @inner
 def temperature_of(tables: Tables, state: np.ndarray) -> float:
+    """Give a state's temperature in °C, or the model's fixed one where it is not simulated."""
     return _get(tables, state, Slot.TEMPERATURE.value, tables.options[0].temperature)
 
 
 @inner
 def carbonate_of(tables: Tables, state: np.ndarray) -> tuple[gases.Carbonate, float]:
-    """The constants, and the hydrogen ions."""
+    """Give a state's carbonate constants, and its [H⁺] in moles per litre."""
     constants = gases.carbonate(
         temperature_of(tables, state), _get(tables, state, Slot.CONDUCTIVITY.value, 0.0)
     )
@@ -387,7 +397,10 @@ def carbonate_of(tables: Tables, state: np.ndarray) -> tuple[gases.Carbonate, fl
 def process_rates(
     tables: Tables, place: Record, weather: np.ndarray, state: np.ndarray, rates: np.ndarray
 ) -> None:
-    """`state` holds what is on the bed as spread through the depth."""
+    """Fill `rates` with how fast each process runs in one cell, in mg/L a day.
+
+    `state` holds what is on the bed as spread through the depth.
+    """
     for process in range(NAMED):
         rates[process] = 0.0
     zone, slots, temperature = tables.zones[place.zone], tables.slots, temperature_of(tables, state)
@@ -410,7 +423,7 @@ def process_rates(
         rates[Process.AMMONIA_OUT.value] = escape / place.depth * (1 - ions) * ammonium
         carbon, ammonium = (free + single) * carbon, ions * ammonium
 
-    now = Setting(
+    now = Environment(
         place.depth,
         temperature - 20,
         weather[heat.SUN] * (1 - zone.shade),

@@ -13,20 +13,21 @@ import pandas as pd
 import shapely
 
 from gistools.network.build import Channels
-from gistools.network.quality.build import Waters
+from gistools.network.quality.build import QualitySetup
 from gistools.network.results.probes import Probes
 from gistools.quality.limits import BORDERS, Limit, leading
 from gistools.report.wording import amount
 from gistools.schema.quantities import QUALITY_CLASSES
 from gistools.writing.outputs import VectorOutput
 from solvers.quality.cells import Cells
-from solvers.quality.reacting import DAY, SHALLOWEST
+from solvers.quality.reaction_step import DAY, SHALLOWEST
 from solvers.quality.river import Quality
 
 Values = Mapping[str, np.ndarray]
 
 
 def at_probes(cells: Cells, flow: np.ndarray, probes: Probes, values: Values) -> dict[str, np.ndarray]:
+    """Interpolate the cells' values at the stations. `flow` is that through each face."""
     pairs, weight = cells.sampler(probes.link, probes.share, flow)
     return {
         name: column[pairs[:, 0]] + weight * np.diff(column[pairs])[:, 0] for name, column in values.items()
@@ -34,11 +35,12 @@ def at_probes(cells: Cells, flow: np.ndarray, probes: Probes, values: Values) ->
 
 
 def on_links(cells: Cells, values: Values) -> dict[str, np.ndarray]:
+    """Average the cells' values over each link."""
     return {name: cells.by_link(column) for name, column in values.items()}
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Compliance:
     """How the river stands against one limit, with the steady flow that is worst for it."""
 
     limit: Limit
@@ -49,21 +51,28 @@ class Verdict:
 
 
 class Pollution:
-    """`solved` has an item for each steady flow, or one."""
+    """The solved water quality of a channel model, judged against its limits.
 
-    def __init__(self, channels: Channels, waters: Waters, solved: Sequence[Quality], unsteady: bool) -> None:
-        self.channels, self.waters, self.solved, self.unsteady = channels, waters, solved, unsteady
+    `solved` has an item for each steady flow, or one.
+    """
+
+    def __init__(
+        self, channels: Channels, setup: QualitySetup, solved: Sequence[Quality], unsteady: bool
+    ) -> None:
+        self.channels, self.setup, self.solved, self.unsteady = channels, setup, solved, unsteady
         self.cells, self.probes = solved[0].cells, Probes.at(channels.network, channels.stations)
-        self.varies = unsteady or waters.daily
+        self.varies = unsteady or setup.daily
 
     def columns(self, quality: Quality) -> dict[str, np.ndarray]:
+        """Give each constituent in the cells, with its `min_` and `max_` if it varies in time."""
         extremes = {"min": quality.lowest, "max": quality.highest} if self.varies else {}
-        found = {name: quality.values[name] for name in self.waters.names}
+        found = {name: quality.values[name] for name in self.setup.names}
         return found | {
-            f"{word}_{name}": values[name] for name in self.waters.names for word, values in extremes.items()
+            f"{word}_{name}": values[name] for name in self.setup.names for word, values in extremes.items()
         }
 
     def at_stations(self, quality: Quality, values: Values | None = None) -> dict[str, np.ndarray]:
+        """Interpolate values at the stations; by default, all the `columns`."""
         return at_probes(
             self.cells,
             quality.conditions.currents.flow,
@@ -72,30 +81,34 @@ class Pollution:
         )
 
     def ratios(self, quality: Quality) -> np.ndarray:
-        """A row for each limit, and a column for each cell. Where there is no water, none is broken."""
+        """Give each cell's worst value as a share of each limit.
+
+        A row for each limit, and a column for each cell. Where there is no water, none is broken.
+        """
         count = self.cells.graph.cells
         wet = (quality.conditions.places["depth"][:count] >= SHALLOWEST) | self.unsteady
         return np.reshape(
             [
                 limit.ratio(limit.worst(quality.lowest, quality.highest)[:count]) * wet
-                for limit in self.waters.limits
+                for limit in self.setup.limits
             ],
             (-1, count),
         )
 
     def failing(self, quality: Quality) -> float:
-        """The metres that break any limit."""
+        """Give the metres of river that break any limit."""
         return float(self.cells.length[(self.ratios(quality) > 1).any(axis=0)].sum())
 
     @cached_property
-    def verdicts(self) -> list[Verdict]:
+    def compliances(self) -> list[Compliance]:
+        """How the river stands against each limit."""
         ratios, found = np.array([self.ratios(quality) for quality in self.solved]), []
-        for index, limit in enumerate(self.waters.limits):
+        for index, limit in enumerate(self.setup.limits):
             flow = int(ratios[:, index].max(axis=1).argmax())
             own, quality = ratios[flow, index], self.solved[flow]
             cell = int(own.argmax())
             found.append(
-                Verdict(
+                Compliance(
                     limit,
                     flow,
                     float(self.cells.length[own > 1].sum()),
@@ -106,7 +119,7 @@ class Pollution:
         return found
 
     def locate(self, cell: int) -> tuple[str, float, shapely.Point]:
-        """The reach, chainage and place of a cell's middle."""
+        """Give the reach, chainage and place of a cell's middle."""
         network, link = self.channels.network, self.cells.link[cell]
         point, along = network.link_start[link], (self.cells.rank[cell] + 0.5) * self.cells.length[cell]
         reach = self.channels.topology.reaches[network.reach[point]]
@@ -117,37 +130,38 @@ class Pollution:
         )
 
     def summary(self) -> dict[str, Any]:
+        """Summarise the failing length and each limit's worst point, for summary.json."""
         limits = {}
-        for verdict in self.verdicts:
-            reach, chainage, point = self.locate(verdict.cell)
-            limits[verdict.limit.key] = {
-                "limit": verdict.limit.value,
-                "failing_km": verdict.failing / 1000,
-                "worst": verdict.value,
+        for compliance in self.compliances:
+            reach, chainage, point = self.locate(compliance.cell)
+            limits[compliance.limit.key] = {
+                "limit": compliance.limit.value,
+                "failing_km": compliance.failing / 1000,
+                "worst": compliance.value,
                 "reach": reach,
                 "chainage": chainage,
                 "x": point.x,
                 "y": point.y,
-                "profile": self.channels.profiles[verdict.flow] if self.channels.profiles else None,
+                "profile": self.channels.profiles[compliance.flow] if self.channels.profiles else None,
             }
         return {"failing_km": max(map(self.failing, self.solved)) / 1000, "limits": limits}
 
     def along(self) -> dict[str, np.ndarray]:
-        """For each flow and segment, the worst of each constituent, and whether a limit is broken."""
+        """Give the worst of each constituent for each flow and segment, and whether it breaks a limit."""
         rows = []
         for quality in self.solved:
             worst = {
                 name: (quality.lowest if name == "oxygen" else quality.highest)[name]
-                for name in self.waters.names
+                for name in self.setup.names
             }
             rows.append(on_links(self.cells, worst))
-            if self.waters.limits:
+            if self.setup.limits:
                 broken = (self.ratios(quality) > 1).any(axis=0)
                 rows[-1]["failing"] = np.logical_or.reduceat(broken, self.cells.first_cell[:-1])
         return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
     def daily_table(self) -> pd.DataFrame:
-        """The stations through the day."""
+        """Tabulate the stations through the day."""
         names, parts = self.channels.station_names, []
         for profile, quality in zip(self.channels.profiles or [""], self.solved, strict=True):
             for index, values in enumerate([*quality.day, quality.day[0]]):
@@ -158,10 +172,13 @@ class Pollution:
         return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
 
     def layers(self, vectors: Sequence[VectorOutput], more: Values) -> list[VectorOutput]:
-        """The flow's layers with the constituents, and those of the limits. `more` is for the stations."""
+        """Add the constituents to the flow's layers, and make those of the limits.
+
+        `more` holds further columns for the stations.
+        """
         named = {layer.name: layer for layer in vectors}
-        first, names = leading(self.waters.settings.constituents), self.waters.names
-        broken = max(self.verdicts, key=lambda one: one.failing, default=None)
+        first, names = leading(self.setup.settings.constituents), self.setup.names
+        broken = max(self.compliances, key=lambda one: one.failing, default=None)
         first = broken.limit.shown.name if broken and broken.failing else first
         worst = {name: ("min_" if name == "oxygen" else "max_") * self.varies + name for name in names}
         on_reaches = _interleaved([on_links(self.cells, self.columns(quality)) for quality in self.solved])
@@ -189,9 +206,9 @@ class Pollution:
         return [VectorOutput("sources", "Dischargers", frame, "dischargers")]
 
     def _limit_layers(self, reaches: VectorOutput) -> list[VectorOutput]:
-        if not self.waters.limits:
+        if not self.setup.limits:
             return []
-        keys, parts = np.array([limit.key for limit in self.waters.limits], object), []
+        keys, parts = np.array([limit.key for limit in self.setup.limits], object), []
         for quality in self.solved:
             ratios = np.maximum.reduceat(self.ratios(quality), self.cells.first_cell[:-1], axis=1)
             classes = np.array(QUALITY_CLASSES, object)[np.searchsorted(BORDERS, ratios.max(axis=0))]
@@ -216,7 +233,7 @@ class Pollution:
                 "limit": one.limit.value,
                 "geometry": self.locate(one.cell)[2],
             }
-            for one in self.verdicts
+            for one in self.compliances
             if one.failing
         ]
         layers = [VectorOutput("quality_class", "Against the limits", frame, "classes", shown_profile=shown)]

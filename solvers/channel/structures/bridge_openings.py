@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.channel.output import filled_sections
-from solvers.channel.sections.panels import Ground, divide
+from solvers.channel.sections.panels import Panels, divide
 from solvers.channel.sections.section import Floats, Section, wet_part
 from solvers.channel.sections.tables import tabulate
 from solvers.channel.state import POINT
@@ -31,7 +31,10 @@ def _between(deck: Floats, places: Floats, column: int) -> Floats:
 
 
 class Opening:
-    """`low` and `top` are heights above the section's bed, for each strip."""
+    """The section inside one face of a bridge, as vertical strips of ground, pier and deck.
+
+    `low` and `top` are heights above the section's bed, for each strip.
+    """
 
     def __init__(self, face: Face) -> None:
         section, deck = face.section, face.deck
@@ -82,14 +85,14 @@ class Opening:
         ]
 
     def table(self, levels: Floats, overflows: bool) -> Floats:
-        """Rows of AREA, CONVEYANCE, ALPHA and PIER_AREA. With no overflow, only the opening counts."""
+        """Tabulate AREA, CONVEYANCE, ALPHA and PIER_AREA. With no overflow, only the opening counts."""
         low = self.low if overflows else np.where(np.isinf(self.top), -np.inf, self.low)
         top = self.top if overflows else np.full(len(low), np.inf)
         return _fill(self.ground, low, top, self.pier, levels - self.bed)
 
 
 def open_table(section: Section, levels: Floats) -> Floats:
-    """The same table for a section with no bridge."""
+    """Tabulate a section with no bridge, in the rows of `Opening.table`."""
     points = np.zeros(len(levels), POINT)
     points["bed"] = section.bed
     area, _, _, _, uniform, alpha = filled_sections(tabulate([section])[0], points, levels)
@@ -102,7 +105,7 @@ def _gap(floor: float, ceiling: float) -> float:
 
 
 @compiled
-def _fill(ground: Ground, low: Floats, top: Floats, pier: Floats, depths: Floats) -> Floats:
+def _fill(ground: Panels, low: Floats, top: Floats, pier: Floats, depths: Floats) -> Floats:
     table, height, count = np.zeros((4, len(depths))), ground.height, len(low)
     for k, depth in enumerate(depths):
         area = perimeter = part_area = part_conveyance = cubes = 0.0

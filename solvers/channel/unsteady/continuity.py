@@ -11,21 +11,25 @@ from __future__ import annotations
 from solvers.channel.boundaries import outflow_and_rate
 from solvers.channel.network import Condition
 from solvers.channel.sections.tables import Wet, fill
-from solvers.channel.state import DRAINED, FREE, HELD, STARVED, Layout
+from solvers.channel.state import DRAINED, FREE, HELD, STARVED, NetworkState
 from solvers.channel.structures.records import Works
 from solvers.channel.structures.sites import linearise_sites, unsettled_site
 from solvers.channel.unsteady.elimination import System, solve
 from solvers.compiled import Record, inlined, kernel
 
-LEVEL_TOLERANCE = (
-    1e-4  # share of the depth, up to 1 m, that a level may miss its volume by; the next step mends it
-)
+# The share of the depth, up to 1 m, by which a level may fail to hold its volume. The next step mends it.
+LEVEL_TOLERANCE = 1e-4
 ROUND_OFF = 1e-15  # of a level: on high ground, a film has few digits
-MOST_ITERATIONS = 40
+MOST_ITERATIONS = 40  # after which a shorter step is tried
+SLOT_WIDTH = 1e-12  # m of water surface that a dry node is given, so that its row is not empty
+REWETTED = 1e-9  # m: the depth, above round-off, at which a drained node has water for its offtake again
+SETTLED = 1e-6  # m: after a Newton step this small, what is left is round-off
+MOST_SETTLING = 8  # such steps; one or two are usual
 
 
 @inlined
 def wet_of(point: Record) -> Wet:
+    """Give a point's section as `fill_nodes` last filled it."""
     return Wet(
         point.area, point.width, point.store, point.store_width,
         point.uniform, point.uniform_rate, point.alpha, point.wave_width,
@@ -33,7 +37,7 @@ def wet_of(point: Record) -> Wet:
 
 
 @kernel
-def fill_nodes(net: Layout) -> None:
+def fill_nodes(net: NetworkState) -> None:
     """Fill every section to its node's trial level."""
     for node in net.nodes:
         node.trial_volume = node.surface = 0.0
@@ -49,14 +53,14 @@ def fill_nodes(net: Layout) -> None:
 
 
 @kernel
-def _assemble(net: Layout, system: System, step: float) -> None:
+def _assemble(net: NetworkState, system: System, step: float) -> None:
     """Linearise about the trial levels. The unknowns are the changes of level over the step."""
     system.coupling[:] = 0.0
     per_step = 1 / step
     for i, node in enumerate(net.nodes):
         node.gain = node.supply - (node.demand if node.mode == FREE else 0.0)
         # A dry node with no open link keeps its level.
-        system.diagonal[i] = storage = (node.surface + 1e-12 * node.length) * per_step
+        system.diagonal[i] = storage = (node.surface + SLOT_WIDTH * node.length) * per_step
         system.right[i] = (
             (node.volume - node.trial_volume) * per_step + storage * (node.trial - node.level) + node.gain
         )
@@ -89,12 +93,12 @@ def _fix(system: System, node: int, change: float) -> None:
 
 
 @kernel
-def _move(net: Layout, system: System) -> None:
+def _move(net: NetworkState, system: System) -> None:
     """Take the solution as the new trial, and sum each node's gain from the fluxes."""
     for i, node in enumerate(net.nodes):
         trial = node.level + system.right[i]
-        # A node with no surface yet overshoots without bound; any level above the answer serves Newton as
-        # well.
+        # A node with no surface yet overshoots without bound, so a depth may at most double and gain 1 m.
+        # Any level above the answer serves Newton as well.
         node.trial = trial if node.mode == HELD else min(trial, 2 * max(node.trial, node.bed) - node.bed + 1)
         if node.mode == STARVED:
             node.trial, net.ports[i].leaving = node.bed, 0.0
@@ -113,7 +117,7 @@ def _move(net: Layout, system: System) -> None:
 
 
 @kernel
-def _unbalanced(net: Layout, step: float) -> int:
+def _unbalanced(net: NetworkState, step: float) -> int:
     """A node whose level does not hold its volume yet, or −1. Switches offtakes between their modes."""
     worst = -1
     for i, node in enumerate(net.nodes):
@@ -121,23 +125,23 @@ def _unbalanced(net: Layout, step: float) -> int:
         if node.mode == HELD:
             continue
         if node.mode == STARVED:
-            if volume > step * node.demand or volume < -1e-12 * node.length:
+            if volume > step * node.demand or volume < -SLOT_WIDTH * node.length:
                 node.mode, worst = (FREE if volume > 0 else DRAINED), i
         elif (node.mode == FREE and node.demand > 0 and node.trial < node.bed) or (
-            node.mode == DRAINED and node.trial > node.bed + 1e-9
+            node.mode == DRAINED and node.trial > node.bed + REWETTED
         ):
             node.mode, worst = STARVED, i
         else:
-            slack = LEVEL_TOLERANCE * min(node.trial_volume, node.surface)
-            slack += ROUND_OFF * (abs(node.bed) + 1) * (node.surface + 10 * node.length)
-            miss = abs(node.trial_volume - max(volume, 0.0)) + max(min(node.volume, 0.0) - volume, 0.0)
-            if not miss <= slack:
+            tolerance = LEVEL_TOLERANCE * min(node.trial_volume, node.surface)
+            tolerance += ROUND_OFF * (abs(node.bed) + 1) * (node.surface + 10 * node.length)
+            residual = abs(node.trial_volume - max(volume, 0.0)) + max(min(node.volume, 0.0) - volume, 0.0)
+            if not residual <= tolerance:
                 worst = i
     return worst
 
 
 @kernel
-def begin(net: Layout, theta: float) -> None:
+def begin_step(net: NetworkState, theta: float) -> None:
     """Set the nodes' modes, and linearise the outlets about the present levels."""
     for feed in net.feeds:
         if net.nodes[feed.node].demand == 0:
@@ -152,8 +156,8 @@ def begin(net: Layout, theta: float) -> None:
 
 
 @kernel
-def iterate(net: Layout, system: System, step: float) -> int:
-    """One Newton iteration with the links' present fluxes. Returns a node still out of balance, or −1."""
+def newton_iteration(net: NetworkState, system: System, step: float) -> int:
+    """Make one Newton iteration with the present fluxes. Returns a node still out of balance, or −1."""
     _assemble(net, system, step)
     solve(system)
     _move(net, system)
@@ -162,12 +166,12 @@ def iterate(net: Layout, system: System, step: float) -> int:
 
 
 @kernel
-def balance(net: Layout, works: Works, system: System, step: float, theta: float) -> int:
+def solve_levels(net: NetworkState, works: Works, system: System, step: float, theta: float) -> int:
     """Iterate until the nodes balance and the sites meet their laws. Returns a node that fails, or −1."""
     node = -1
     for count in range(MOST_ITERATIONS):
         linearise_sites(net, works, step, theta, count == 0, False)
-        node = iterate(net, system, step)
+        node = newton_iteration(net, system, step)
         node = max(node, unsettled_site(net, works))
         if node < 0:
             break
@@ -175,9 +179,9 @@ def balance(net: Layout, works: Works, system: System, step: float, theta: float
 
 
 @kernel
-def settle_levels(net: Layout) -> None:
+def settle_levels(net: NetworkState) -> None:
     """Make the levels hold the volumes to round-off, for output."""
-    for _ in range(8):
+    for _ in range(MOST_SETTLING):
         moved = 0.0
         for node in net.nodes:
             if node.mode != HELD and node.surface > 0:
@@ -185,5 +189,5 @@ def settle_levels(net: Layout) -> None:
                 node.level = node.trial = max(node.level + change, node.bed)
                 moved = max(moved, abs(change))
         fill_nodes(net)
-        if moved < 1e-6:
+        if moved < SETTLED:
             break
