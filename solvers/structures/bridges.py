@@ -1,4 +1,8 @@
-"""A bridge's law: a table of how far it raises the water, for each tailwater and discharge."""
+"""A bridge's law: a table of how far it raises the water, for each tailwater and discharge.
+
+The rise is linear in the tailwater and in the square of the discharge, between the table's values.
+solvers.channel works the table out from the bridge's shape.
+"""
 
 from __future__ import annotations
 
@@ -6,11 +10,11 @@ import numpy as np
 
 from solvers.compiled import inlined, kernel
 
-FLOWS = 128  # of the table
+FLOWS = 128  # discharges in the table, for each tailwater
 
 
 def bridge_curve(tailwaters: np.ndarray, flows: np.ndarray, rises: np.ndarray) -> np.ndarray:
-    """As rows of two: for each tailwater, itself, and then each discharge with its rise."""
+    """Pack a bridge's table as rows of two: each tailwater, followed by each discharge with its rise."""
     rows = np.zeros((len(tailwaters), FLOWS + 1, 2))
     rows[:, 0, 0], rows[:, 1:, 0], rows[:, 1:, 1] = tailwaters, flows, rises
     return rows.reshape(-1, 2)
@@ -23,7 +27,7 @@ def _rise(curve: np.ndarray, row: int, share: float) -> float:
 
 @kernel
 def bridge_flow(curve: np.ndarray, tailwater: float, rise: float) -> float:
-    """The rise is linear in the tailwater and in the square of the discharge, between the table's values."""
+    """Give the discharge in m³/s at which a bridge raises the water by `rise` metres over a tailwater."""
     size = FLOWS + 1
     if tailwater < curve[0, 0]:
         tailwater, rise = curve[0, 0], rise - (curve[0, 0] - tailwater)

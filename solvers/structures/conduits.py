@@ -1,4 +1,10 @@
-"""Flow through orifices, culverts and siphons, round or rectangular."""
+"""Flow through orifices, culverts and siphons, round or rectangular.
+
+    orifice          Q = Cd A √(2g Δh)
+    outlet control   Δh = (entry loss + 2g n² L / R^(4/3) + exit loss) Q² / (2g A²)
+
+A culvert passes the lesser of that and what its inlet admits, after FHWA's HDS-5.
+"""
 
 from __future__ import annotations
 
@@ -10,16 +16,21 @@ from solvers.structures.weirs import ROOT_2G, broad_crested
 
 ORIFICE_CD = 0.61
 OPEN_INLET, DROWNED_INLET = 1.1, 1.5  # headwater over height: the ends of the transition between the two
+LEAST_LOSS = (
+    0.1  # share of the losses that is left however fast the approach, or the flow would have no bound
+)
+MOST_APPROACH_HEAD = 0.3  # of the head: the velocity head of a shallow approach would feed on itself
 
 
 @inlined
 def rise_of(conduit: Record) -> float:
+    """Give the inside height of a barrel, in metres."""
     return conduit.diameter if conduit.diameter > 0 else conduit.height
 
 
 @kernel
 def _filled(conduit: Record, depth: float) -> tuple[float, float]:
-    """Area and wetted perimeter."""
+    """Give the area and the wetted perimeter of a barrel at a depth."""
     if conduit.diameter > 0:
         angle = 2 * np.arccos(1 - 2 * min(depth / conduit.diameter, 1.0))
         return conduit.diameter**2 * (angle - np.sin(angle)) / 8, conduit.diameter * angle / 2
@@ -30,7 +41,10 @@ def _filled(conduit: Record, depth: float) -> tuple[float, float]:
 
 @kernel
 def orifice(conduit: Record, coefficient: float, head: float, tail: float) -> float:
-    """Q = Cd A √(2gh), from the middle of the wet opening or from the tailwater. Part full, it is a weir."""
+    """Give the discharge through an orifice, in m³/s. Part full, it is a weir.
+
+    The head counts from the middle of the wet opening, or from the tailwater.
+    """
     wet = min(conduit.opening, head)
     if conduit.diameter > 0:
         wet = min(wet, conduit.diameter)
@@ -62,16 +76,21 @@ def _losses(culvert: Record, inlet_depth: float, outlet_depth: float, approach: 
     friction = 2 * GRAVITY * culvert.manning**2 * culvert.length * (perimeter / area) ** (4 / 3)
     total = (culvert.entry_loss + friction) / area**2
     total += culvert.exit_loss / _filled(culvert, outlet_depth)[0] ** 2
-    return max(total - culvert.exit_loss / approach**2, 0.1 * total)
+    return max(total - culvert.exit_loss / approach**2, LEAST_LOSS * total)
 
 
 @kernel
 def culvert_flow(culvert: Record, inlet: float, outlet: float, up: Side, tailwater: float) -> float:
-    """The lesser of what the inlet admits and what the barrel carries. `inlet` and `outlet` are inverts."""
+    """Give a culvert's discharge in m³/s: the lesser of what the inlet admits and the barrel carries.
+
+    `inlet` and `outlet` are the levels of its inverts.
+    """
     rise, head = rise_of(culvert), up.level - inlet
     most = _inlet_control(culvert, head)
     for _ in range(2 if up.area < np.inf else 0):  # the headwater includes the velocity of approach
-        most = _inlet_control(culvert, head + min((most / up.area) ** 2 / (2 * GRAVITY), 0.3 * head))
+        most = _inlet_control(
+            culvert, head + min((most / up.area) ** 2 / (2 * GRAVITY), MOST_APPROACH_HEAD * head)
+        )
     flow = most
     for _ in range(3):  # the critical depth at the outlet follows the flow only weakly
         if culvert.diameter > 0:
@@ -94,7 +113,7 @@ def culvert_flow(culvert: Record, inlet: float, outlet: float, up: Side, tailwat
 
 @kernel
 def siphon_flow(siphon: Record, inlet: float, outlet: float, up: Side, tailwater: float) -> float:
-    """An inverted siphon runs full, with as much as passes the sill of its intake."""
+    """Give the discharge in m³/s of an inverted siphon, which runs full with what its intake admits."""
     rise = rise_of(siphon)
     full = ROOT_2G * np.sqrt((up.level - max(tailwater, outlet)) / _losses(siphon, rise, rise, up.area))
     intake = max(siphon.diameter + siphon.width, up.width if up.width < np.inf else 0.0)

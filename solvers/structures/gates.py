@@ -1,4 +1,12 @@
-"""Flow under slide gates, and through baffle modules. `head` and `tail` are levels above the sill."""
+"""Flow under slide gates, and through baffle modules. `head` and `tail` are levels above the sill.
+
+A gate keeps energy from upstream (1) to its jet of area a, and momentum from there to the tailwater (3):
+
+    h₁ + Q²/(2g A₁²) = y + Q²/(2g a²)        thrust(y) + Q²/(g a) = thrust(h₃) + Q²/(g A₃)
+
+y is the depth behind the gate, which is the jet's own in free flow. The other laws are those that Gahan,
+Samani and Ebrahimi (2018) compare: Henry's, Garbrecht's, Swamee's and their explicit formula.
+"""
 
 from __future__ import annotations
 
@@ -10,10 +18,16 @@ from solvers.structures.weirs import ROOT_2G, beyond_modular, broad_crested
 
 GRIP = 0.72  # opening over head, up to which the gate has the flow fully in its grip
 FOLD = 0.1  # where the exact submerged solution folds back, it goes on along its tangent
+MOST_THRUST = 0.95  # of the area downstream: at 1, the momentum balance has no root
+FULLEST_JET = 0.9  # share of the approach that the jet may count as: at 1, its flow has no bound
+DROWNING_ONSET = 0.01  # loss of flow by drowning over which the explicit formula takes over from free flow
 
 # The range of Table 2 of Gahan, Samani and Ebrahimi (2018): opening over head, and tail over head.
 FITTED_OPENING, FITTED_TAIL = (0.052, 0.711), (0.444, 0.94)
-FITTED_MISS = 0.04  # there, the explicit formula is never further than this from the exact solution
+FITTED_MARGIN = (
+    0.03  # share beyond that range over which the formula fades out, so that the flow does not jump
+)
+FITTED_ERROR = 0.04  # in that range, the explicit formula is never further than this from the exact solution
 
 # Baffle modules of each size: m³/s per metre of width, and the head at which water meets the baffle.
 MODULE_SIZES = {"X": (0.1, 0.135), "XX": (0.2, 0.213), "L": (0.5, 0.393), "C": (1.0, 0.622)}
@@ -23,14 +37,14 @@ _MODULE_HEADS = ((1.0, 1.27, 1.38, 1.47), (1.0, 1.31, 2.08, 2.27))
 
 
 @inlined
-def _behind(jet: float, speeding: float, difference: float, down: Side) -> float:
+def _behind(jet: float, head_factor: float, difference: float, down: Side) -> float:
     """How far the water behind the gate stands below the tailwater.
 
-    Energy up to the jet: Δ + δ = Q² · speeding. Momentum below it: A δ − T δ²/2 = Q² (1/jet − 1/A) / g.
+    Energy up to the jet: Δ + δ = Q² · head_factor. Momentum below it: A δ − T δ²/2 = Q² (1/jet − 1/A) / g.
     """
     if down.area == np.inf or down.area <= jet:
         return 0.0
-    thrust = min((1 / jet - 1 / down.area) / (GRAVITY * speeding), 0.95 * down.area)
+    thrust = min((1 / jet - 1 / down.area) / (GRAVITY * head_factor), MOST_THRUST * down.area)
     room = down.area - thrust
     square, least = room * room - 2 * down.width * thrust * difference, FOLD * room
     if square >= least * least:
@@ -42,17 +56,20 @@ def _behind(jet: float, speeding: float, difference: float, down: Side) -> float
 def energy_momentum(
     gate: Record, opening: float, head: float, tail: float, up: Side, down: Side
 ) -> tuple[float, float, float]:
-    """The discharge, that of free flow, and the depth behind the gate."""
+    """Solve a gate's two balances for the discharge, that of free flow, and the depth behind the gate."""
     depth = gate.contraction * opening
     jet = gate.width * depth
-    speeding = (1 / jet**2 - 1 / max(up.area, jet / 0.9) ** 2) / (2 * GRAVITY)
-    behind = max(tail - _behind(jet, speeding, head - tail, down), depth) if tail > depth else depth
-    return np.sqrt((head - behind) / speeding), np.sqrt((head - depth) / speeding), behind
+    head_factor = (1 / jet**2 - 1 / max(up.area, jet / FULLEST_JET) ** 2) / (2 * GRAVITY)
+    behind = max(tail - _behind(jet, head_factor, head - tail, down), depth) if tail > depth else depth
+    return np.sqrt((head - behind) / head_factor), np.sqrt((head - depth) / head_factor), behind
 
 
 @kernel
 def explicit_formula(width: float, opening: float, head: float, tail: float) -> float:
-    """Equation 7 of that paper, with its two ratios exchanged and divided by 4.42, as in its own table."""
+    """Give a drowned gate's discharge in m³/s by equation 7 of Gahan and others (2018).
+
+    Its two ratios are exchanged and it is divided by 4.42, as in their own table.
+    """
     x, y = np.log(opening / head), head / tail
     froude2 = (
         -10.4 + 2.31 * x + 11.37 * y - 10.25 * x**2 - 11.03 * y**2 - 21.16 * x * y
@@ -64,12 +81,15 @@ def explicit_formula(width: float, opening: float, head: float, tail: float) -> 
 @inlined
 def _within(value: float, limits: tuple[float, float]) -> float:
     """1 within the limits, falling to 0 a little beyond them."""
-    return max(1 - max(limits[0] / value - 1, value / limits[1] - 1, 0.0) / 0.03, 0.0)
+    return max(1 - max(limits[0] / value - 1, value / limits[1] - 1, 0.0) / FITTED_MARGIN, 0.0)
 
 
 @kernel
 def fitted(opening: float, tail: float) -> float:
-    """1 within Table 2, which has no wide opening with a low tailwater. Both are over the head."""
+    """Give 1 where the explicit formula was fitted, fading to 0 outside. Both arguments are over the head.
+
+    Its Table 2 has no wide opening with a low tailwater.
+    """
     lowest = max(0.374 + 0.786 * opening, FITTED_TAIL[0])
     return _within(opening, FITTED_OPENING) * _within(tail, (lowest, FITTED_TAIL[1]))
 
@@ -84,9 +104,9 @@ def _gripped(gate: Record, head: float, tail: float, up: Side, down: Side) -> fl
     if gate.law == EXPLICIT:
         if flow == free:
             return flow
-        weight = fitted(opening / head, tail / head) * min((1 - drowning) / 0.01, 1.0)
-        miss = explicit_formula(gate.width, opening, head, tail) - flow
-        return flow + weight * min(max(miss, -FITTED_MISS * flow), FITTED_MISS * flow)
+        weight = fitted(opening / head, tail / head) * min((1 - drowning) / DROWNING_ONSET, 1.0)
+        departure = explicit_formula(gate.width, opening, head, tail) - flow
+        return flow + weight * min(max(departure, -FITTED_ERROR * flow), FITTED_ERROR * flow)
     if gate.law == HENRY:
         coefficient = 0.6108 / np.sqrt(1 + 0.6108 * opening / head)
     elif gate.law == GARBRECHT:
@@ -102,7 +122,10 @@ def _gripped(gate: Record, head: float, tail: float, up: Side, down: Side) -> fl
 
 @kernel
 def slide_gate(gate: Record, head: float, tail: float, up: Side, down: Side) -> float:
-    """A weir while its lip is clear of the water, and by degrees a gate as the water rises up it."""
+    """Give the discharge under a slide gate, in m³/s.
+
+    It is a weir while its lip is clear of the water, and by degrees a gate as the water rises up it.
+    """
     opening = gate.opening
     grip = min(max((head / opening - 1) / (1 / GRIP - 1), 0.0), 1.0)
     if grip == 1:
@@ -120,7 +143,10 @@ def slide_gate(gate: Record, head: float, tail: float, up: Side, down: Side) -> 
 
 @kernel
 def baffle_module(module: Record, head: float, tail: float) -> float:
-    """A weir up to its baffle, nearly constant for a way above that, and then an orifice."""
+    """Give the discharge of a baffle module, in m³/s.
+
+    It is a weir up to its baffle, nearly constant for a way above that, and then an orifice.
+    """
     heads, rise = _MODULE_HEADS[module.baffles - 1], head / module.opening
     if rise <= 1:
         share = 0.95 * rise * np.sqrt(rise)
@@ -134,4 +160,5 @@ def baffle_module(module: Record, head: float, tail: float) -> float:
 
 @inlined
 def nominal_flow(width: float, baffle: float) -> float:
+    """Give the discharge in m³/s that a module of this width and baffle height is made for."""
     return MODULE_WEIR / 0.95 * width * baffle * np.sqrt(baffle)

@@ -1,4 +1,8 @@
-"""The discharge of any structure between two levels: continuous, and nothing where they are equal."""
+"""The discharge of any structure between two levels: continuous, and nothing where they are equal.
+
+This module finds the way of the flow and picks the law. The equations are in weirs, gates, conduits, pumps
+and bridges.
+"""
 
 from __future__ import annotations
 
@@ -9,39 +13,33 @@ from solvers.structures import records
 from solvers.structures.bridges import bridge_flow
 from solvers.structures.conduits import ORIFICE_CD, culvert_flow, orifice, siphon_flow
 from solvers.structures.gates import baffle_module, slide_gate
+from solvers.structures.pumps import pump_flow
 from solvers.structures.records import Side
 from solvers.structures.weirs import beyond_modular, broad_crested, embankment, rated, thin_crested, v_notch
 
 LINEAR = 2e-4  # m: under this difference of level the flow is linear in it, as a root has no finite slope
-PRIMING = 0.05  # m of water over its intake that a pump needs for its full flow
-
-
-@inlined
-def _pumped(pump: Record, up: Side, down: Side) -> float:
-    primed = min(max((up.level - max(pump.crest, up.bed)) / PRIMING, 0.0), 1.0)
-    spare = min(max(1 - (down.level - up.level) / pump.max_head, 0.0), 1.0) if down.level > up.level else 1.0
-    if pump.start_level != pump.stop_level:
-        level = up.level if pump.start_level > pump.stop_level else down.level
-        primed *= min(max((level - pump.stop_level) / (pump.start_level - pump.stop_level), 0.0), 1.0)
-    return pump.capacity * primed * spare / np.sqrt(max(spare, 0.01))
+NEGLIGIBLE = 1e-9  # m: a smaller head or opening passes nothing, and the laws would divide by it
+RATING_ONSET = (
+    0.01  # m of head over which a rating comes in where the bed buries its crest, so as not to jump
+)
 
 
 @kernel
 def _downhill(one: Record, curves: np.ndarray, up: Side, down: Side, forward: bool) -> float:
-    """For one unit, with the level upstream the higher."""
+    """Give the discharge of one unit, with the level upstream the higher."""
     sill = max(one.crest, up.bed, down.bed)
     head, tail, kind = up.level - sill, down.level - sill, one.type
     if kind == records.CULVERT or kind == records.SIPHON:
         inlet, outlet = (one.crest, one.crest_down) if forward else (one.crest_down, one.crest)
         head = up.level - max(inlet, outlet, up.bed, down.bed)
-        if head <= 1e-9:
+        if head <= NEGLIGIBLE:
             return 0.0
         if kind == records.SIPHON:
             return siphon_flow(one, max(inlet, up.bed), max(outlet, down.bed), up, down.level)
         flow = culvert_flow(one, inlet, outlet, up, down.level)
         # A barrel set into the bed gets no more than can spill into it.
         return min(flow, broad_crested(3 * (one.width + one.diameter), head, 0.0, np.inf, np.inf))
-    if head <= 1e-9:
+    if head <= NEGLIGIBLE:
         return 0.0
     if kind == records.BRIDGE:
         return bridge_flow(curves[one.first : one.last], down.level, up.level - down.level)
@@ -59,7 +57,7 @@ def _downhill(one: Record, curves: np.ndarray, up: Side, down: Side, forward: bo
         return baffle_module(one, head, tail)
     if kind == records.RATING:
         flow = rated(curves[one.first : one.last], sill, up.level) * beyond_modular(head, tail)
-        return flow * min(head / 0.01, 1.0) if sill > one.crest else flow
+        return flow * min(head / RATING_ONSET, 1.0) if sill > one.crest else flow
     return thin_crested(one, up, head, tail)
 
 
@@ -70,14 +68,17 @@ def _part(side: Side, share: float) -> Side:
 
 @kernel
 def discharge(one: Record, curves: np.ndarray, start: Side, end: Side, share: float) -> float:
-    """From start to end. The structure has this `share` of the channel on each side to itself."""
+    """Give a structure's discharge from its start to its end, in m³/s.
+
+    It has this `share` of the channel on each side to itself.
+    """
     units = one.count * one.share
-    if units <= 0 or one.opening <= 1e-9:
+    if units <= 0 or one.opening <= NEGLIGIBLE:
         return 0.0
     forward = one.way >= 0 if one.type == records.PUMP else start.level >= end.level
     up, down, sign = (start, end, 1.0) if forward else (end, start, -1.0)
     if one.type == records.PUMP:
-        return sign * units * _pumped(one, up, down)
+        return sign * units * pump_flow(one, up, down)
     difference = up.level - down.level
     if sign * one.way < 0 or not difference > 0:
         return 0.0
@@ -89,7 +90,10 @@ def discharge(one: Record, curves: np.ndarray, start: Side, end: Side, share: fl
 
 @kernel
 def side_by_side(structures: Records, curves: np.ndarray, start: Side, end: Side, flows: np.ndarray) -> float:
-    """Fill in the discharge of each, and return the sum. They share the channel as they share the flow."""
+    """Fill in the discharges of structures at one place, and return their sum in m³/s.
+
+    They share the channel as they share the flow.
+    """
     total = 0.0
     if len(structures) > 1:
         for i, one in enumerate(structures):

@@ -31,7 +31,10 @@ STRUCTURE = record(f"{_NUMBERS} share start_level stop_level", "type law way baf
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """Levels are in metres. A zero stands for a size or a coefficient that is not given."""
+    """A weir, gate, culvert, pump or bridge, by its type and sizes.
+
+    Levels are in metres. A zero stands for a size or a coefficient that is not given.
+    """
 
     type: str
     crest: float = -np.inf
@@ -68,7 +71,7 @@ class Side(NamedTuple):
 
 
 def pack(structures: Sequence[Structure]) -> tuple[Records, np.ndarray]:
-    """The records that the laws take, and the rows of all curves."""
+    """Turn structures into the records that the laws take, and one array of the rows of all their curves."""
     rows = np.zeros(len(structures), STRUCTURE)
     for name in (*_NUMBERS.split(), "way", "baffles"):
         rows[name] = [getattr(one, name) for one in structures]

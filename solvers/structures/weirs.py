@@ -1,4 +1,12 @@
-"""Flow over weirs. `head` and `tail` are the water levels above the crest, and head > max(tail, 0)."""
+"""Flow over weirs, and by a rating. Every solver takes these laws from here.
+
+    broad crest   Q = b d √(2g (H − d)), with d the greater of ⅔ H and the tailwater
+    thin plate    Q = ⅔ Cd b √(2g) h^1.5          (Kindsvater and Carter, in ISO 1438)
+    V-notch       Q = 8/15 Cd √(2g) tan(θ/2) h^2.5   (Kindsvater and Shen, in ISO 1438)
+
+`head` (h) and `tail` are the water levels above the crest, in metres, and head > max(tail, 0). H is h plus
+the velocity head, and b the width. Thin weirs drown after Villemonte (1947), and roads after Bradley (1978).
+"""
 
 from __future__ import annotations
 
@@ -9,6 +17,9 @@ from solvers.structures.records import DUCKBILL, SHARP_WEIR, Side
 
 ROOT_2G = np.sqrt(2 * GRAVITY)
 FULLEST = 0.97  # share of the approach that an opening may count as: at 1, its flow has no bound
+MOST_VELOCITY_HEAD = 0.5  # of the head: that of critical flow, and no approach to a weir is faster
+STILL_APPROACH = 1e-6  # share of the approach that an opening fills, under which its velocity is ignored
+LEVEL_CREST = 1e-6  # m: a piece of crest that rises less is level, as its integral would be 0/0
 MODULAR = 0.6  # submergence past which a module or a rated structure passes less
 
 # Kindsvater and Carter's Cd = a + b · h/P, for a crest of 0, 0.1, … 1 times the channel's width (ISO 1438).
@@ -19,33 +30,55 @@ DUCKBILL_CD, SIDE_WEIR_CD = 0.54, 0.55
 
 @inlined
 def villemonte(head: float, tail: float, power: float) -> float:
-    """The share of its free flow that a drowned thin weir passes (Villemonte, 1947)."""
+    """Give the share of its free flow that a drowned thin weir passes (Villemonte, 1947)."""
     return (1 - (tail / head) ** power) ** 0.385 if tail > 0 else 1.0
 
 
 @inlined
+def bradley(head: float, tail: float) -> float:
+    """Give the share of its free flow that a drowned road passes: a fit to Bradley (1978)."""
+    return np.sqrt(1 - (tail / head) ** 18) if tail > 0 else 1.0
+
+
+@inlined
 def beyond_modular(head: float, tail: float) -> float:
-    """A quarter ellipse, which leaves free flow smoothly and ends as the root of the difference."""
+    """Give the share of its free flow that a drowned module or rated structure passes.
+
+    It is a quarter ellipse, which leaves free flow smoothly and ends as the root of the difference.
+    """
     excess = max(tail / head - MODULAR, 0.0) / (1 - MODULAR)
     return np.sqrt(1 - excess * excess)
 
 
-@kernel
+@inlined
 def broad_crested(width: float, head: float, tail: float, approach: float, lip: float) -> float:
-    """Energy is kept up to the crest, where the depth is critical or the tailwater's.
+    """Give the discharge over a broad crest, free or drowned, in m³/s.
 
-    `width` includes the coefficient, and `approach` is the flow area upstream. Free, Q = b √g (⅔H)^1.5.
+    Energy is kept up to the crest, where the depth is critical or the tailwater's. `width` includes the
+    coefficient, `approach` is the flow area upstream, and `lip` the height of a gate that caps the depth.
     """
     filled = min(width * head / approach, FULLEST)
-    critical = 2 * head * np.sin(np.arcsin(filled) / 3) / filled if filled > 1e-6 else 2 * head / 3
+    critical = 2 * head * np.sin(np.arcsin(filled) / 3) / filled if filled > STILL_APPROACH else 2 * head / 3
     surface = max(critical, tail)
     depth = min(surface, lip)
     return width * depth * ROOT_2G * np.sqrt((head - surface) / (1 - (filled * depth / head) ** 2))
 
 
+@inlined
+def energy_head(head: float, speed: float) -> float:
+    """Add the velocity head of the approach to a head over a crest, in metres."""
+    return head + min(speed**2 / (2 * GRAVITY), MOST_VELOCITY_HEAD * head)
+
+
+@inlined
+def crest_discharge(energy: float, tail: float) -> float:
+    """Give the discharge over a metre of broad crest, in m²/s, where the energy head is known already."""
+    return broad_crested(1.0, energy, tail, np.inf, np.inf) if energy > max(tail, 0.0) else 0.0
+
+
 @kernel
 def thin_crested(weir: Record, up: Side, head: float, tail: float) -> float:
-    """Q = ⅔ Cd b √(2g) h^1.5."""
+    """Give the discharge over a sharp-crested, duckbill or side weir, in m³/s."""
     coefficient = weir.coefficient
     if coefficient == 0 and weir.type == SHARP_WEIR:
         place = 10 * min(weir.width / up.width, 1.0)
@@ -60,7 +93,7 @@ def thin_crested(weir: Record, up: Side, head: float, tail: float) -> float:
 
 @kernel
 def v_notch(weir: Record, head: float, tail: float) -> float:
-    """Q = 8/15 Cd √(2g) tan(θ/2) h^2.5; by default with Kindsvater and Shen's Cd and addition to the head."""
+    """Give the discharge through a V-notch in m³/s, by default with Kindsvater and Shen's coefficients."""
     coefficient, effective = weir.coefficient, head
     if coefficient == 0:
         angle = min(max(weir.angle, 20.0), 100.0)  # the range of their charts
@@ -71,25 +104,40 @@ def v_notch(weir: Record, head: float, tail: float) -> float:
     return free * villemonte(head, tail, 2.5)
 
 
-@kernel
-def rated(curve: np.ndarray, zero: float, level: float) -> float:
-    """Rows of level and discharge: straight down to nothing at `zero`, and straight on above the last."""
+@inlined
+def rated_with_slope(curve: np.ndarray, zero: float, level: float) -> tuple[float, float]:
+    """Read a rating at a level: the discharge in m³/s, and its rise with the level in m²/s.
+
+    `curve` has rows of level and discharge. Below them it goes straight down to nothing at the level `zero`,
+    and above them straight on.
+    """
     if level <= curve[0, 0]:
-        return curve[0, 1] * (level - zero) / (curve[0, 0] - zero)
+        if level <= zero:
+            return 0.0, 0.0
+        return curve[0, 1] * (level - zero) / (curve[0, 0] - zero), curve[0, 1] / (curve[0, 0] - zero)
     i = 1
     while i < len(curve) - 1 and curve[i, 0] < level:
         i += 1
-    share = (level - curve[i - 1, 0]) / (curve[i, 0] - curve[i - 1, 0])
-    return curve[i - 1, 1] + share * (curve[i, 1] - curve[i - 1, 1])
+    height, gain = curve[i, 0] - curve[i - 1, 0], curve[i, 1] - curve[i - 1, 1]
+    return curve[i - 1, 1] + (level - curve[i - 1, 0]) / height * gain, gain / height
+
+
+@kernel
+def rated(curve: np.ndarray, zero: float, level: float) -> float:
+    """Give a rating's discharge at a level, in m³/s, as `rated_with_slope` reads it."""
+    return rated_with_slope(curve, zero, level)[0]
 
 
 @kernel
 def embankment(crest: np.ndarray, coefficient: float, sill: float, up: Side, tailwater: float) -> float:
-    """A broad crest from rows of offset and level. It drowns as Bradley (1978) found for roads."""
+    """Give the discharge over a road or a shaped weir, in m³/s. `crest` has rows of offset and level.
+
+    It is the free flow of `broad_crested`, summed along the crest and drowned by `bradley`.
+    """
     flow = 0.0
-    for _ in range(3):
+    for _ in range(3):  # the velocity of approach follows from the flow
         level = up.level
-        energy, flow = level + min((flow / up.area) ** 2 / (2 * GRAVITY), 0.5 * (level - sill)), 0.0
+        energy, flow = sill + energy_head(level - sill, flow / up.area), 0.0
         for i in range(len(crest) - 1):
             low, high = max(min(crest[i, 1], crest[i + 1, 1]), sill), max(crest[i, 1], crest[i + 1, 1], sill)
             if low >= level:
@@ -98,13 +146,13 @@ def embankment(crest: np.ndarray, coefficient: float, sill: float, up: Side, tai
             high = min(high, level)
             # The velocity head counts for as much as the water is deep, or the flow would jump as it wets.
             deep, shallow = (min(energy - low, 1.5 * (level - low)), min(energy - high, 1.5 * (level - high)))
-            power = deep * np.sqrt(deep)
-            if deep - shallow > 1e-6:
-                power = 0.4 * (deep * power - shallow**2 * np.sqrt(shallow)) / (deep - shallow)
+            free = crest_discharge(deep, 0.0)
+            if deep - shallow > LEVEL_CREST:  # the mean of H^1.5 along a slope
+                free = 0.4 * (deep * free - shallow * crest_discharge(shallow, 0.0)) / (deep - shallow)
             mean = 0.5 * (low + high)
-            drowning = np.sqrt(1 - ((tailwater - mean) / (level - mean)) ** 18) if tailwater > mean else 1.0
-            flow += wet * (crest[i + 1, 0] - crest[i, 0]) * power * drowning
-        flow *= coefficient * (2 / 3) ** 1.5 * np.sqrt(GRAVITY)
+            drowning = bradley(level - mean, tailwater - mean)
+            flow += wet * (crest[i + 1, 0] - crest[i, 0]) * free * drowning
+        flow *= coefficient
         if up.area == np.inf:
             break
     return flow
