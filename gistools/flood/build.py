@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from gistools.flood.conduits import read_conduits
 from gistools.flood.forcing import Feed, read_boundaries, read_coriolis, read_rain, read_sources, read_wind
-from gistools.flood.gauges import Gauges
 from gistools.flood.ground import read_bed, read_crests, read_friction
 from gistools.flood.initial import initial_state
+from gistools.flood.stations import Gauges
+from gistools.flood.structures import read_conduits
 from gistools.inputs.boundaries import Condition
 from gistools.inputs.series import Series
 from gistools.inputs.structures import Given

@@ -10,7 +10,7 @@ import shapely
 from rasterio import features
 
 from gistools.flood.build import Site
-from gistools.flood.gauges import model_ground
+from gistools.flood.stations import model_ground
 from gistools.meshing.rasters import faces_on, grid_over
 from gistools.problems import Problems
 from gistools.quality.limits import Limit

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from gistools.flood.build import Site, build_site
-from gistools.flood.conduits import with_conduits
+from gistools.flood.checks import review_boundaries, review_deliveries, review_walls
+from gistools.flood.constituents import Cargo
 from gistools.flood.maps import LIMIT, FloodMaps, raster_size
-from gistools.flood.pollutants import Cargo
+from gistools.flood.report import tell
 from gistools.flood.results import Recorder, levee_layer, mesh_bytes, station_layers
-from gistools.flood.review import review_boundaries, review_deliveries, review_walls
-from gistools.flood.story import tell
+from gistools.flood.structures import with_conduits
 from gistools.inputs.observations import compare, fit, read_observations
 from gistools.meshing.build import build_mesh
 from gistools.problems import RunError

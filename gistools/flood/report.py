@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from gistools.flood.build import Site
+from gistools.flood.constituents import Cargo
 from gistools.flood.maps import FloodMaps
-from gistools.flood.pollutants import Cargo
 from gistools.report.blocks import Chart, Finding, Section, Series, Story, Table
 from gistools.report.history import charted_stations, time_chart
 from gistools.report.wording import NO_VALUE, amount, area, figure, fixed, moment, span, time_unit
