@@ -85,7 +85,7 @@ def evolve(domain: Any, duration: float, output: float, faces: Any = slice(None)
 
 
 def show(case: str, cells: int, rows: dict[str, tuple[float, str]]) -> None:
-    for name, (seconds, miss) in rows.items():
+    for name, (seconds, accuracy) in rows.items():
         print(
             f"| {case} | {cells:,} | {name} | {seconds:.3g} | {seconds / rows['Thalweg'][0]:.1f} | {miss} |",
             flush=True,
@@ -142,7 +142,7 @@ def merewether(folder: Path) -> None:
     depths, theirs = evolve(domain, 1000, 100)
     rows = {}
     for name, took, depth in (("Thalweg", seconds, found["depth"][-1]), ("ANUGA DE0", theirs, depths[-1])):
-        misses = floods.mark_errors(mesh.centres, depth, found["bed"] + depth)
+        errors = floods.mark_errors(mesh.centres, depth, found["bed"] + depth)
         rows[name] = took, f"{np.abs(misses).mean():.3f} m {misses.round(2)}"
     show("Merewether", len(mesh), rows)
 

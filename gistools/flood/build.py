@@ -7,10 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from gistools.flood.forcing import Feed, read_boundaries, read_coriolis, read_rain, read_sources, read_wind
+from gistools.flood.forcing import (
+    SourceFeature,
+    read_boundaries,
+    read_coriolis,
+    read_rain,
+    read_sources,
+    read_wind,
+)
 from gistools.flood.ground import read_bed, read_crests, read_friction
 from gistools.flood.initial import initial_state
-from gistools.flood.stations import Gauges
+from gistools.flood.stations import Stations
 from gistools.flood.structures import read_conduits
 from gistools.inputs.boundaries import Condition
 from gistools.inputs.series import Series
@@ -30,26 +37,26 @@ USUAL_THRESHOLD = 0.01  # m
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
+class FloodSetup:
     inputs: Inputs
     meshed: Meshed
     basin: Basin
     forcing: Forcing
     conditions: list[Condition]  # in the order of the forcing's boundaries
-    feeds: list[Feed]  # and of its sources
+    source_features: list[SourceFeature]  # and of its sources
     start: Water
     concentrations: np.ndarray
     chemistry: Chemistry
     zones: np.ndarray  # of the rates, for each face
-    gauges: Gauges
+    stations: Stations
     neighbours: np.ndarray  # of each face, but not across a levee or a made step in the bed
     threshold: float
     structures: list[Given]  # in the order of the forcing's conduits
 
 
-def build_site(
+def build_setup(
     meshed: Meshed, inputs: Inputs, settings: FloodSettings, folder: Path, problems: Problems
-) -> Site:
+) -> FloodSetup:
     mesh, quality = meshed.mesh, settings.quality
     series = Series(inputs.layers.get("series"), settings.time.duration, problems)
     bed = read_bed(meshed, inputs, problems)
@@ -72,68 +79,72 @@ def build_site(
             return complete(chemistry, {}, np.full(len(series.times), level))
         return inflow_concentrations(layer, row, series, quality, chemistry, level, enters, problems)
 
-    ends = read_boundaries(meshed, basin, inputs, series, carried, problems)
-    feeds = read_sources(meshed, inputs, series, carried, problems) + read_rain(meshed, series, carried)
+    boundaries = read_boundaries(meshed, basin, inputs, series, carried, problems)
+    source_features = read_sources(meshed, inputs, series, carried, problems) + read_rain(
+        meshed, series, carried
+    )
     wind = read_wind(settings.forces, series, problems)
     start, concentrations = initial_state(meshed, bed, inputs, settings, chemistry, folder, problems)
 
     left, right = meshed.regions.owners(["bed", "raise"])[mesh.edge_faces].T
     neighbours = mesh.neighbours(np.isfinite(crests) | (left != right))
     conduits = read_conduits(meshed, bed, neighbours, inputs, series, problems)
-    sources = tuple(feed.source for feed in feeds)
+    sources = tuple(feature.source for feature in source_features)
     forcing = Forcing(
-        series.times, tuple(end for _, end in ends), sources, wind, tuple(one for _, one in conduits)
+        series.times, tuple(end for _, end in boundaries), sources, wind, tuple(one for _, one in conduits)
     )
-    deepest = float(start.depth.max()) if not (ends or feeds) and start.depth.any() else np.inf
+    deepest = (
+        float(start.depth.max()) if not (boundaries or source_features) and start.depth.any() else np.inf
+    )
     threshold = settings.maps.threshold or min(USUAL_THRESHOLD, float(f"{deepest / 50:.1g}"))
-    gauges = Gauges(meshed, inputs, bed, neighbours, problems)
-    site = Site(
+    stations = Stations(meshed, inputs, bed, neighbours, problems)
+    setup = FloodSetup(
         inputs,
         meshed,
         basin,
         forcing,
-        [one for one, _ in ends],
-        feeds,
+        [one for one, _ in boundaries],
+        source_features,
         start,
         concentrations,
         chemistry,
         zones,
-        gauges,
+        stations,
         neighbours,
         threshold,
         [given for given, _ in conduits],
     )
     if not problems.errors:
-        _check(site, settings, problems)
-    return site
+        _check(setup, settings, problems)
+    return setup
 
 
-def _check(site: Site, settings: FloodSettings, problems: Problems) -> None:
+def _check(setup: FloodSetup, settings: FloodSettings, problems: Problems) -> None:
     fed = any(
         one.type in ("level", "tide") or (one.type == "discharge" and one.values.max() > 0)
-        for one in site.conditions
+        for one in setup.conditions
     )
-    fed |= any(feed.source.values.max() > 0 for feed in site.feeds)
-    if not fed and not site.start.depth.any():
+    fed |= any(feature.source.values.max() > 0 for feature in setup.source_features)
+    if not fed and not setup.start.depth.any():
         problems.warning(
             "The model starts dry, and nothing brings water.",
             "Add a boundary, a source, rain or an initial level.",
         )
     elif (
         fed
-        and all(len(one.end) for one in site.forcing.conduits)
-        and all(one.type == "discharge" and one.values.min() >= 0 for one in site.conditions)
+        and all(len(one.end) for one in setup.forcing.conduits)
+        and all(one.type == "discharge" and one.values.min() >= 0 for one in setup.conditions)
     ):
         problems.note("No boundary lets water out: the edge of the domain is a wall.", layer="boundaries")
     if settings.solver.scheme != "cbs":
         return
-    if (dry := site.start.depth <= 0).any():
+    if (dry := setup.start.depth <= 0).any():
         problems.error(
             f'[solver] scheme = "cbs" needs water everywhere, but {dry.mean():.0%} of the faces start dry.',
             "Use the default scheme, raise [initial] level, or leave the dry ground out of the domain.",
-            **site.meshed.place(int(dry.argmax())),
+            **setup.meshed.place(int(dry.argmax())),
         )
-    if np.isfinite(site.basin.crest).any():
+    if np.isfinite(setup.basin.crest).any():
         problems.error(
             '[solver] scheme = "cbs" has no levees.',
             "Use the default scheme.",

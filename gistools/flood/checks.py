@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import shapely
 
-from gistools.flood.build import Site
+from gistools.flood.build import FloodSetup
 from gistools.problems import Problems
 from solvers.compiled import GRAVITY
 from solvers.mesh.sampling import interpolate
@@ -15,13 +15,13 @@ SHORTFALL = 1e-3
 LEVEL_BED = 1e-5  # a gentler slope is none
 
 
-def review_boundaries(site: Site, run: Run, problems: Problems) -> None:
-    mesh, water, layer = site.meshed.mesh, run.last.water, site.inputs.layers.get("boundaries")
-    for condition, boundary in zip(site.conditions, site.forcing.boundaries, strict=True):
+def check_boundaries(setup: FloodSetup, run: Run, problems: Problems) -> None:
+    mesh, water, layer = setup.meshed.mesh, run.last.water, setup.inputs.layers.get("boundaries")
+    for condition, boundary in zip(setup.conditions, setup.forcing.boundaries, strict=True):
         assert layer is not None
         faces, flows = mesh.edge_faces[boundary.edges, 0].astype(int), run.last.discharge[boundary.edges]
         depth, place = water.depth[faces], layer.place(condition.row)
-        wet = depth > site.threshold
+        wet = depth > setup.threshold
         if (
             condition.type == "rating"
             and wet.any()
@@ -35,13 +35,13 @@ def review_boundaries(site: Site, run: Run, problems: Problems) -> None:
             continue
         outward, weights = mesh.normals(boundary.edges), np.maximum(flows, 0)
         beyond = interpolate(
-            mesh, mesh.face_faces, site.basin.bed, faces, mesh.centres[faces] + 0.3 * outward
+            mesh, mesh.face_faces, setup.basin.bed, faces, mesh.centres[faces] + 0.3 * outward
         )
-        slope = np.average((site.basin.bed[faces] - beyond) / (0.3 * np.hypot(*outward.T)), weights=weights)
+        slope = np.average((setup.basin.bed[faces] - beyond) / (0.3 * np.hypot(*outward.T)), weights=weights)
         froude = np.average(
             np.hypot(*water.velocity[faces].T) / np.sqrt(GRAVITY * depth + 1e-12), weights=weights
         )
-        if slope < LEVEL_BED and froude < 0.8 and (site.basin.manning + site.basin.chezy)[faces].any():
+        if slope < LEVEL_BED and froude < 0.8 and (setup.basin.manning + setup.basin.chezy)[faces].any():
             problems.warning(
                 "The bed does not fall towards it, so nothing draws the water off and it may stand too high.",
                 "Use the type normal_depth, level or critical.",
@@ -49,21 +49,21 @@ def review_boundaries(site: Site, run: Run, problems: Problems) -> None:
             )
 
 
-def review_walls(site: Site, run: Run, problems: Problems) -> None:
+def check_walls(setup: FloodSetup, run: Run, problems: Problems) -> None:
     """A flood that runs up against the edge of the domain is held back by a wall that is not there."""
-    mesh, domain = site.meshed.mesh, site.inputs.layers.get("domain")
-    if domain is None or site.inputs.terrain is None:
+    mesh, domain = setup.meshed.mesh, setup.inputs.layers.get("domain")
+    if domain is None or setup.inputs.terrain is None:
         return
     edges = np.setdiff1d(
-        mesh.outer_edges, np.concatenate([[], *(one.edges for one in site.forcing.boundaries)])
+        mesh.outer_edges, np.concatenate([[], *(one.edges for one in setup.forcing.boundaries)])
     ).astype(int)
     faces, beyond = mesh.edge_faces[edges, 0], mesh.middles(edges) + 0.5 * mesh.normals(edges)
-    depth, level = run.peaks.depth[faces], site.basin.bed[faces] + run.peaks.depth[faces]
-    notable = max(10 * site.threshold, 0.1 * run.peaks.depth.max())
+    depth, level = run.peaks.depth[faces], setup.basin.bed[faces] + run.peaks.depth[faces]
+    notable = max(10 * setup.threshold, 0.1 * run.peaks.depth.max())
     held = (
-        (site.start.depth[faces] == 0)
+        (setup.start.depth[faces] == 0)
         & (depth > notable)
-        & (site.inputs.terrain.sample(*beyond.T) < level - notable)
+        & (setup.inputs.terrain.sample(*beyond.T) < level - notable)
     )
     outer = shapely.union_all(shapely.polygons(shapely.get_exterior_ring(domain.frame.geometry.to_numpy())))
     held &= ~shapely.contains_xy(outer, *beyond.T)
@@ -73,21 +73,21 @@ def review_walls(site: Site, run: Run, problems: Problems) -> None:
             "up to "
             f"{depth[held].max():.2f} m deep, where the terrain would let it spread.",
             "Unless there is a wall, extend the domain or draw a boundary there.",
-            layer="domain", file=domain.file, **site.meshed.place(faces[held][depth[held].argmax()]),
+            layer="domain", file=domain.file, **setup.meshed.place(faces[held][depth[held].argmax()]),
         )  # fmt: skip
 
 
-def review_deliveries(site: Site, run: Run, problems: Problems) -> dict[str, float]:
+def check_deliveries(setup: FloodSetup, run: Run, problems: Problems) -> dict[str, float]:
     """Warn of offtakes that ran short, and return by how many m³."""
-    forcing, end, shortfalls = site.forcing, run.last.time, {}
+    forcing, end, shortfalls = setup.forcing, run.last.time, {}
     asked = [
-        (site.inputs.layers["boundaries"], one.row, one.values, (0.0, end))
+        (setup.inputs.layers["boundaries"], one.row, one.values, (0.0, end))
         if one.type == "discharge"
         else None
-        for one in site.conditions
+        for one in setup.conditions
     ] + [
         (one.layer, one.row, one.source.values, one.source.window) if one.field == "discharge" else None
-        for one in site.feeds
+        for one in setup.source_features
     ]
     for request, passed in zip(asked, run.passed, strict=True):
         if request is None or request[2].min() >= 0:

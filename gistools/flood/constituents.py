@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gistools.flood.build import Site
+from gistools.flood.build import FloodSetup
 from gistools.quality.limits import Limit, leading, read_limits
 from gistools.quality.summary import constituent_summary
 from gistools.schema.flood_settings import FloodSettings
@@ -20,11 +20,11 @@ from solvers.shallow_water.simulation import Run, Snapshot
 TRACE = 0.01  # of its peak: the limit of a tracer that has none, so that its zone shows how far it gets
 
 
-class Cargo:
+class Constituents:
     """With no constituents, it holds nothing."""
 
-    def __init__(self, site: Site, settings: FloodSettings) -> None:
-        self._site, self._quality, quality = site, settings.quality, settings.quality
+    def __init__(self, setup: FloodSetup, settings: FloodSettings) -> None:
+        self._setup, self._quality, quality = setup, settings.quality, settings.quality
         first = [leading(quality.constituents)] if quality.constituents else []
         self.names = list(dict.fromkeys([*first, *results_of(quality.constituents)]))
         self.lowest: dict[str, np.ndarray] = {}
@@ -32,15 +32,15 @@ class Cargo:
         self.pollutants = None
         if self.names:
             self._reactor = Reactor(
-                site.chemistry,
-                site.basin,
-                site.zones,
-                site.concentrations,
+                setup.chemistry,
+                setup.basin,
+                setup.zones,
+                setup.concentrations,
                 quality.initial.get("bottom_algae", 0.0),
             )
-            react = None if site.chemistry.kinetics.inert else self._reactor
+            react = None if setup.chemistry.kinetics.inert else self._reactor
             self.pollutants = Pollutants(
-                site.concentrations,
+                setup.concentrations,
                 quality.dispersion,
                 quality.transverse_dispersion,
                 react,
@@ -50,8 +50,8 @@ class Cargo:
     def values(self, snapshot: Snapshot) -> dict[str, np.ndarray]:
         """What is worked out from the constituents has its extremes from these looks alone."""
         values = self._reactor.derive(snapshot.concentrations) if self.names else {}
-        for name in set(values) - set(self._site.chemistry.kinetics.carried):
-            seen = np.where(snapshot.water.depth > self._site.threshold, values[name], np.nan)
+        for name in set(values) - set(self._setup.chemistry.kinetics.carried):
+            seen = np.where(snapshot.water.depth > self._setup.threshold, values[name], np.nan)
             self.lowest[name], self.highest[name] = (
                 np.fmin(self.lowest.get(name, seen), seen),
                 np.fmax(self.highest.get(name, seen), seen),
@@ -59,7 +59,7 @@ class Cargo:
         return {name: values[name] for name in self.names}
 
     def finish(self, run: Run) -> None:
-        for name, low, high in zip(self._site.chemistry.kinetics.carried, *run.extremes, strict=True):
+        for name, low, high in zip(self._setup.chemistry.kinetics.carried, *run.extremes, strict=True):
             self.lowest[name], self.highest[name] = (
                 np.where(np.isfinite(values), values, np.nan) for values in (low, high)
             )
@@ -83,7 +83,7 @@ class Cargo:
     def summary(self, run: Run) -> Mapping[str, Any]:
         if not self.names:
             return {}
-        kinetics, made = self._site.chemistry.kinetics, self._reactor.made.copy()
+        kinetics, made = self._setup.chemistry.kinetics, self._reactor.made.copy()
         carried, bed = len(kinetics.carried), len(kinetics.names) - len(kinetics.carried)
         account = {
             key: np.r_[run.masses[key], np.zeros(bed + len(LOST))]

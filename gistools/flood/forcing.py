@@ -34,7 +34,7 @@ Carried = Callable[[Layer | None, int, np.ndarray, bool], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
-class Feed:
+class SourceFeature:
     """A source, and the feature and field that it comes from."""
 
     source: Source
@@ -87,8 +87,8 @@ def read_boundaries(
 
 def read_sources(
     meshed: Meshed, inputs: Inputs, series: Series, carried: Carried, problems: Problems
-) -> list[Feed]:
-    layer, feeds = inputs.layers.get("sources"), []
+) -> list[SourceFeature]:
+    layer, source_features = inputs.layers.get("sources"), []
     if layer is None:
         return []
     for row, shape in enumerate(layer.frame.geometry):
@@ -99,13 +99,13 @@ def read_sources(
             source = Source(
                 faces, amounts / amounts.sum(), values, running_window(layer, row, series, problems), loads
             )
-            feeds.append(Feed(source, layer, row, "discharge"))
-    return feeds
+            source_features.append(SourceFeature(source, layer, row, "discharge"))
+    return source_features
 
 
-def read_rain(meshed: Meshed, series: Series, carried: Carried) -> list[Feed]:
+def read_rain(meshed: Meshed, series: Series, carried: Carried) -> list[SourceFeature]:
     """Rain and infiltration, as a source for each polygon that sets them."""
-    feeds = []
+    source_features = []
     for field, sign in (("rain", 1), ("infiltration", -1)):
         owners = meshed.regions.owners([field])
         for index in np.unique(owners[owners >= 0]):
@@ -115,8 +115,8 @@ def read_rain(meshed: Meshed, series: Series, carried: Carried) -> list[Feed]:
                 series.problems.error("Its series is negative.", "Correct it.", **layer.place(row, field))
             elif rates is not None and rates.any():
                 area = meshed.mesh.area[faces]
-                feeds.append(
-                    Feed(
+                source_features.append(
+                    SourceFeature(
                         Source(
                             faces,
                             area / area.sum(),
@@ -128,7 +128,7 @@ def read_rain(meshed: Meshed, series: Series, carried: Carried) -> list[Feed]:
                         field,
                     )
                 )
-    return feeds
+    return source_features
 
 
 def read_wind(forces: Forces, series: Series, problems: Problems) -> np.ndarray | None:

@@ -63,7 +63,7 @@ def read_bed(meshed: Meshed, inputs: Inputs, problems: Problems) -> np.ndarray:
 def _check_cover(
     meshed: Meshed, terrain: Terrain, bed: np.ndarray, needed: np.ndarray, problems: Problems
 ) -> None:
-    """Faces on the terrain's very rim take their neighbours' bed; any others with none are errors."""
+    """Faces on the terrain's very edge take their neighbours' bed; any others with none are errors."""
     mesh, where = meshed.mesh, {"file": terrain.file, "layer": "terrain"}
     in_hole = np.zeros(len(mesh), bool)
     for hole in terrain.holes(shapely.box(*mesh.nodes.min(axis=0), *mesh.nodes.max(axis=0))):

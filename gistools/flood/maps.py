@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from rasterio import features
 
-from gistools.flood.build import Site
+from gistools.flood.build import FloodSetup
 from gistools.flood.stations import model_ground
 from gistools.meshing.rasters import faces_on, grid_over
 from gistools.problems import Problems
@@ -22,7 +22,7 @@ from solvers.mesh.triangles import OUTSIDE
 from solvers.shallow_water.problem import Peaks
 
 MOST_CELLS = 12_000_000  # in a raster, unless the user sets its cell size
-LIMIT = 400_000_000
+CELL_LIMIT = 400_000_000
 BLOCK = 500_000  # cells at a time
 # The most depth × speed (m²/s), depth and speed of the hazard classes H1 to H5.
 HAZARD_LIMITS = ((0.3, 0.3, 2), (0.6, 0.5, 2), (0.6, 1.2, 2), (1, 2, 2), (4, 4, 4))
@@ -33,10 +33,10 @@ def hazard(unit_discharge: np.ndarray, depth: np.ndarray, speed: np.ndarray) -> 
     return np.asarray(1 + np.sum(beyond, axis=0, dtype=np.int8))
 
 
-def raster_size(site: Site, wanted: float | None) -> tuple[float | None, int]:
+def raster_size(setup: FloodSetup, wanted: float | None) -> tuple[float | None, int]:
     """The cell size, which is None for the terrain's own grid, and about how many cells that makes."""
-    mesh, terrain = site.meshed.mesh, site.inputs.terrain
-    box, fine = float(np.ptp(mesh.nodes, axis=0).prod()), float(np.percentile(site.meshed.finder.sizes, 20))
+    mesh, terrain = setup.meshed.mesh, setup.inputs.terrain
+    box, fine = float(np.ptp(mesh.nodes, axis=0).prod()), float(np.percentile(setup.meshed.finder.sizes, 20))
     if (
         wanted is None
         and terrain is not None
@@ -51,9 +51,9 @@ def raster_size(site: Site, wanted: float | None) -> tuple[float | None, int]:
 class FloodMaps:
     """The highest surface, laid over the terrain, so that the maps keep detail that the mesh lacks."""
 
-    def __init__(self, site: Site, bed: np.ndarray, peaks: Peaks, cell_size: float | None) -> None:
-        self._site, self._peaks, mesh, terrain = site, peaks, site.meshed.mesh, site.inputs.terrain
-        size, _ = raster_size(site, cell_size)
+    def __init__(self, setup: FloodSetup, bed: np.ndarray, peaks: Peaks, cell_size: float | None) -> None:
+        self._setup, self._peaks, mesh, terrain = setup, peaks, setup.meshed.mesh, setup.inputs.terrain
+        size, _ = raster_size(setup, cell_size)
         low, high = mesh.nodes.min(axis=0), mesh.nodes.max(axis=0)
         if size is None and terrain is not None:
             sampled, self.transform = terrain.read((*low, *high))
@@ -65,7 +65,7 @@ class FloodMaps:
         faces = faces_on(mesh, self.transform, shape).ravel()
 
         # A dry face on the shore is under water wherever its ground is below the level beside it.
-        wet, neighbours = peaks.depth > site.threshold, site.neighbours
+        wet, neighbours = peaks.depth > setup.threshold, setup.neighbours
         around = np.where(neighbours == OUTSIDE, 0, (peaks.depth * wet)[neighbours])
         deepest = neighbours[np.arange(len(mesh)), around.argmax(axis=1)]
         giver = np.r_[
@@ -86,10 +86,10 @@ class FloodMaps:
                 else None
             )
             ground = model_ground(
-                site.meshed, site.inputs, own, heights, interpolate(mesh, neighbours, bed, own, points)
+                setup.meshed, setup.inputs, own, heights, interpolate(mesh, neighbours, bed, own, points)
             )
             depth = np.minimum(interpolate(mesh, neighbours, surface, giver[own], points) - ground, most[own])
-            under = depth > site.threshold
+            under = depth > setup.threshold
             found.append(
                 (
                     part[under],
@@ -145,7 +145,7 @@ class FloodMaps:
                 "Lower [maps] threshold.",
             )
         shape = self._outline(slice(None))
-        frame = gpd.GeoDataFrame({"flooded_area": [shape.area]}, geometry=[shape], crs=self._site.inputs.crs)
+        frame = gpd.GeoDataFrame({"flooded_area": [shape.area]}, geometry=[shape], crs=self._setup.inputs.crs)
         return VectorOutput("flood_extent", "Flood extent", frame, "extent", geometry_type="MultiPolygon")
 
     def pollution(self, broken: Mapping[Limit, np.ndarray]) -> VectorOutput:
@@ -157,7 +157,7 @@ class FloodMaps:
             "name": [str(one) for one in broken],
         }
         frame = gpd.GeoDataFrame(
-            columns | {"polluted_area": shapely.area(shapes)}, geometry=shapes, crs=self._site.inputs.crs
+            columns | {"polluted_area": shapely.area(shapes)}, geometry=shapes, crs=self._setup.inputs.crs
         )
         return VectorOutput(
             "pollution_zones", "Beyond a limit", frame, "polluted", geometry_type="MultiPolygon"

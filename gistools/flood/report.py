@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from gistools.flood.build import Site
-from gistools.flood.constituents import Cargo
+from gistools.flood.build import FloodSetup
+from gistools.flood.constituents import Constituents
 from gistools.flood.maps import FloodMaps
 from gistools.report.blocks import Chart, Finding, Section, Series, Story, Table
 from gistools.report.history import charted_stations, time_chart
@@ -20,31 +20,31 @@ from solvers.shallow_water.simulation import Run
 UNSAFE = 3  # the first hazard class that is unsafe for some people
 
 
-def tell(
+def flood_report(
     product: Product,
-    site: Site,
+    setup: FloodSetup,
     run: Run,
     maps: FloodMaps,
-    course: Sequence[tuple[float, float, float]],
-    cargo: Cargo,
+    totals: Sequence[tuple[float, float, float]],
+    constituents: Constituents,
 ) -> Story:
-    start, mesh = site.inputs.start, site.meshed.mesh
+    start, mesh = setup.inputs.start, setup.meshed.mesh
     since = f" from {moment(0, start)}" if start else ""
     lead = f"Water over {area(mesh.area.sum())} of ground, for {span(run.last.time)}{since}."
     areas = np.bincount(maps.hazard, minlength=len(HAZARDS) + 1)[1:] * maps.cell_area
-    findings = [*_pollution(product, site, cargo), *_flood(product, site, run, areas)]
+    findings = [*_pollution(product, setup, constituents), *_flood(product, setup, run, areas)]
     rows = [[name, area(size)] for name, size in zip(HAZARDS, areas, strict=True) if size]
     text = "The worst mix of depth and speed at each place, in the classes of Smith, Davey and Cox (2014)."
     hazard = Section("Hazard", text, [Table("", ["Class", "Area"], rows)])
     return Story(
         lead,
         findings,
-        [*_stations(product, site, list(cargo.worst())[:2]), *[hazard] * bool(rows), _course(course)],
+        [*_stations(product, setup, list(constituents.worst())[:2]), *[hazard] * bool(rows), _totals(totals)],
     )
 
 
-def _flood(product: Product, site: Site, run: Run, areas: np.ndarray) -> Iterator[Finding]:
-    peaks, mesh = run.peaks, site.meshed.mesh
+def _flood(product: Product, setup: FloodSetup, run: Run, areas: np.ndarray) -> Iterator[Finding]:
+    peaks, mesh = run.peaks, setup.meshed.mesh
     fresh = (peaks.arrival > 0) & np.isfinite(peaks.arrival)
     text = f"Wherever the water gets deeper than {site.threshold:g} m."
     if fresh.any() and (peaks.arrival == 0).any():
@@ -73,11 +73,13 @@ def _flood(product: Product, site: Site, run: Run, areas: np.ndarray) -> Iterato
         )
 
 
-def _pollution(product: Product, site: Site, cargo: Cargo) -> Iterator[Finding]:
+def _pollution(product: Product, setup: FloodSetup, constituents: Constituents) -> Iterator[Finding]:
     zones = next((layer.frame for layer in product.vectors if layer.name == "pollution_zones"), None)
     areas = [] if zones is None else zones["polluted_area"].tolist()
-    for limit, polluted in sorted(zip(cargo.limits(), areas, strict=True), key=lambda pair: -pair[1])[:3]:
-        values = limit.worst(cargo.lowest, cargo.highest)
+    for limit, polluted in sorted(zip(constituents.limits(), areas, strict=True), key=lambda pair: -pair[1])[
+        :3
+    ]:
+        values = limit.worst(constituents.lowest, constituents.highest)
         face = int(np.nan_to_num(limit.ratio(values)).argmax())
         text = (
             f"{area(polluted)} of water has {limit} at some time."
@@ -90,20 +92,20 @@ def _pollution(product: Product, site: Site, cargo: Cargo) -> Iterator[Finding]:
             topic,
             amount(values[face], limit.shown.unit),
             text,
-            tuple(site.meshed.mesh.centres[face]),
+            tuple(setup.meshed.mesh.centres[face]),
             bool(polluted) and not limit.usual,
         )
 
 
-def _stations(product: Product, site: Site, names: Sequence[str]) -> list[Section]:
-    if not len(site.gauges.names):
+def _stations(product: Product, setup: FloodSetup, names: Sequence[str]) -> list[Section]:
+    if not len(setup.stations.names):
         return []
     layers = [
         layer.frame
         for layer in product.vectors
         if layer.name in ("stations", "gauged_lines") and len(layer.frame)
     ]
-    frame, start = pd.concat([pd.DataFrame(one) for one in layers], ignore_index=True), site.inputs.start
+    frame, start = pd.concat([pd.DataFrame(one) for one in layers], ignore_index=True), setup.inputs.start
     cells = {
         "Station": frame["name"],
         "Water arrives": [
@@ -122,8 +124,8 @@ def _stations(product: Product, site: Site, names: Sequence[str]) -> list[Sectio
     if np.nanmax([0, *frame["arrival_time"]]) == 0:
         del cells["Water arrives"]
     history, observed, charts = product.tables["stations"], product.tables["fit"], []
-    lines = set(site.gauges.names[site.gauges.is_line])
-    charted = charted_stations(list(site.gauges.names), observed)
+    lines = set(setup.stations.names[setup.stations.is_line])
+    charted = charted_stations(list(setup.stations.names), observed)
     for name in charted:
         rows, seen = history[history["station"] == name], observed[observed["station"] == name]
         for what in dict.fromkeys(
@@ -138,8 +140,8 @@ def _stations(product: Product, site: Site, names: Sequence[str]) -> list[Sectio
     ]
 
 
-def _course(course: Sequence[tuple[float, float, float]]) -> Section:
-    times, areas, volumes = np.array(course).T
+def _totals(totals: Sequence[tuple[float, float, float]]) -> Section:
+    times, areas, volumes = np.array(totals).T
     unit, seconds = time_unit(times[-1])
     charts = [
         Chart(

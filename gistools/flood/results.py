@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gistools.flood.build import Site
+from gistools.flood.build import FloodSetup
 from gistools.inputs.observations import fit_columns
 from gistools.quality.summary import passage_columns
 from gistools.writing.outputs import VectorOutput
@@ -21,21 +21,21 @@ from solvers.shallow_water.simulation import Run, Snapshot
 FACE_QUANTITIES = ("depth", "level", "velocity_x", "velocity_y")
 
 
-def mesh_bytes(site: Site, frames: int) -> int:
-    constituents = len(site.concentrations)
+def mesh_bytes(setup: FloodSetup, frames: int) -> int:
+    constituents = len(setup.concentrations)
     return frames * (
-        (20 + 4 * constituents) * len(site.meshed.mesh) + 200 * len(site.gauges.names)
-    ) + 40 * len(site.meshed.mesh)
+        (20 + 4 * constituents) * len(setup.meshed.mesh) + 200 * len(setup.stations.names)
+    ) + 40 * len(setup.meshed.mesh)
 
 
 class Recorder:
     """Streams states to mesh.nc, and keeps their values at the stations."""
 
-    def __init__(self, site: Site, constituents: Sequence[str], path: Path | None) -> None:
-        self._site, self._constituents, mesh = site, constituents, site.meshed.mesh
+    def __init__(self, setup: FloodSetup, constituents: Sequence[str], path: Path | None) -> None:
+        self._setup, self._constituents, mesh = setup, constituents, setup.meshed.mesh
         self._times: list[float] = []
         self._rows: list[np.ndarray] = []
-        self.course: list[tuple[float, float, float]] = []  # time, flooded area and volume
+        self.totals: list[tuple[float, float, float]] = []  # time, flooded area and volume
         self.conduits: list[tuple[float, np.ndarray]] = []
         places = dict.fromkeys([*FACE_QUANTITIES, *constituents], "face")
         shown = constituents[0] if constituents else "depth"
@@ -43,72 +43,81 @@ class Recorder:
             path,
             mesh.nodes,
             mesh.face_nodes,
-            site.inputs.crs,
-            site.inputs.start,
+            setup.inputs.crs,
+            setup.inputs.start,
             places,
-            {"bed": site.basin.bed},
+            {"bed": setup.basin.bed},
             {},
             shown,
-            site.threshold,
+            setup.threshold,
         )
 
     def sample(self, snapshot: Snapshot) -> None:
         """Its concentrations are those of all the constituents that are reported."""
         self._times.append(snapshot.time)
-        self._rows.append(self._site.gauges.read(snapshot))
+        self._rows.append(self._setup.stations.read(snapshot))
 
     def write(self, snapshot: Snapshot) -> None:
-        water, area = snapshot.water, self._site.meshed.mesh.area
+        water, area = snapshot.water, self._setup.meshed.mesh.area
         values = dict(zip(FACE_QUANTITIES, (water.depth, water.level, *water.velocity.T), strict=True))
         carried = dict(zip(self._constituents, snapshot.concentrations * (water.depth > 0), strict=True))
         self.writer.append(snapshot.time, values | carried)
         self.conduits.append((snapshot.time, snapshot.conduit_discharge))
-        self.course.append(
-            (snapshot.time, area[water.depth > self._site.threshold].sum(), np.sum(area * water.depth))
+        self.totals.append(
+            (snapshot.time, area[water.depth > self._setup.threshold].sum(), np.sum(area * water.depth))
         )
 
     def stations(self) -> pd.DataFrame:
-        return self._site.gauges.table(self._times, self._rows, self._constituents)
+        return self._setup.stations.table(self._times, self._rows, self._constituents)
 
 
 def station_layers(
-    site: Site, run: Run, history: pd.DataFrame, worst: Mapping[str, np.ndarray], fits: Mapping[str, Any]
+    setup: FloodSetup,
+    run: Run,
+    history: pd.DataFrame,
+    worst: Mapping[str, np.ndarray],
+    fits: Mapping[str, Any],
 ) -> list[VectorOutput]:
     """Points and lines, with the values at the end and the peaks."""
-    gauges, peaks, water = site.gauges, run.peaks, run.last.water
+    stations, peaks, water = setup.stations, run.peaks, run.last.water
     last = (
         history[history["time"] == run.last.time]
         .drop(columns="time")
         .rename(columns={"station": "name"})
         .reset_index(drop=True)
     )
-    level, depth = gauges.surface(peaks.depth, water.level - water.depth + peaks.depth)
+    level, depth = stations.surface(peaks.depth, water.level - water.depth + peaks.depth)
     by_station = history.groupby("station", sort=False)
     flows = history["discharge"].to_numpy().reshape(len(last), -1) if len(last) else np.zeros((0, 1))
     columns = {
-        "bed": gauges.bed,
+        "bed": stations.bed,
         "max_level": np.maximum(level, by_station["level"].max().to_numpy()),
         "max_depth": np.maximum(depth, by_station["depth"].max().to_numpy()),
-        "max_speed": gauges.greatest(peaks.speed),
+        "max_speed": stations.greatest(peaks.speed),
         "max_discharge": flows[np.arange(len(flows)), np.abs(flows).argmax(axis=1)],
-        "arrival_time": -gauges.greatest(np.where(np.isinf(peaks.arrival), np.nan, -peaks.arrival)),
+        "arrival_time": -stations.greatest(np.where(np.isinf(peaks.arrival), np.nan, -peaks.arrival)),
     }
     for name, peak in worst.items():
         sign, sampled = (
             (-1, by_station[name[4:]].min()) if name.startswith("min_") else (1, by_station[name[4:]].max())
         )
         columns[name] = np.where(
-            gauges.is_line, sampled, sign * np.fmax(gauges.greatest(sign * peak), sign * sampled.to_numpy())
+            stations.is_line,
+            sampled,
+            sign * np.fmax(stations.greatest(sign * peak), sign * sampled.to_numpy()),
         )
     if len(last):
         histories = {name[4:]: history[name[4:]].to_numpy().reshape(len(last), -1).T for name in worst}
         columns |= passage_columns(history["time"].unique(), histories)
     frame = gpd.GeoDataFrame(
-        last.assign(**columns, **fit_columns(dict(fits), list(gauges.names))),
-        geometry=gauges.shapes,
-        crs=site.inputs.crs,
+        last.assign(**columns, **fit_columns(dict(fits), list(stations.names))),
+        geometry=stations.shapes,
+        crs=setup.inputs.crs,
     )
-    points, lines = frame[~gauges.is_line].drop(columns=["discharge", "max_discharge"]), frame[gauges.is_line]
+    points, lines = (
+        frame[~stations.is_line].drop(columns=["discharge", "max_discharge"]),
+        frame[stations.is_line],
+    )
     return [
         VectorOutput(
             "stations", "Stations", points.reset_index(drop=True), "stations", geometry_type="Point"
@@ -122,13 +131,13 @@ def station_layers(
     ]
 
 
-def levee_layer(site: Site, run: Run) -> list[VectorOutput]:
+def levee_layer(setup: FloodSetup, run: Run) -> list[VectorOutput]:
     """A row for each edge of the mesh that a levee stands on."""
-    mesh, edges = site.meshed.mesh, np.flatnonzero(np.isfinite(site.basin.crest))
+    mesh, edges = setup.meshed.mesh, np.flatnonzero(np.isfinite(setup.basin.crest))
     if not len(edges):
         return []
-    highest = np.where(run.peaks.depth > site.threshold, site.basin.bed + run.peaks.depth, np.nan)
-    level, crest = np.fmax(*highest[mesh.edge_faces[edges]].T), site.basin.crest[edges]
+    highest = np.where(run.peaks.depth > setup.threshold, setup.basin.bed + run.peaks.depth, np.nan)
+    level, crest = np.fmax(*highest[mesh.edge_faces[edges]].T), setup.basin.crest[edges]
     columns = {
         "crest": crest,
         "max_level": level,
@@ -136,6 +145,6 @@ def levee_layer(site: Site, run: Run) -> list[VectorOutput]:
         "state": np.where(level > crest, "topped", "holds"),
     }
     frame = gpd.GeoDataFrame(
-        columns, geometry=shapely.linestrings(mesh.nodes[mesh.edge_nodes[edges]]), crs=site.inputs.crs
+        columns, geometry=shapely.linestrings(mesh.nodes[mesh.edge_nodes[edges]]), crs=setup.inputs.crs
     )
     return [VectorOutput("levees", "Levees", frame, "levees")]

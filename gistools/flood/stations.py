@@ -29,7 +29,7 @@ def model_ground(
     return np.where(np.isnan(ground) | np.isfinite(meshed.regions.values("bed"))[faces], bed, ground)
 
 
-class Gauges:
+class Stations:
     def __init__(
         self, meshed: Meshed, inputs: Inputs, bed: np.ndarray, neighbours: np.ndarray, problems: Problems
     ) -> None:

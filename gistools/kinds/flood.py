@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gistools.flood.build import Site, build_site
-from gistools.flood.checks import review_boundaries, review_deliveries, review_walls
-from gistools.flood.constituents import Cargo
-from gistools.flood.maps import LIMIT, FloodMaps, raster_size
-from gistools.flood.report import tell
+from gistools.flood.build import FloodSetup, build_setup
+from gistools.flood.checks import check_boundaries, check_deliveries, check_walls
+from gistools.flood.constituents import Constituents
+from gistools.flood.maps import CELL_LIMIT, FloodMaps, raster_size
+from gistools.flood.report import flood_report
 from gistools.flood.results import Recorder, levee_layer, mesh_bytes, station_layers
 from gistools.flood.structures import with_conduits
 from gistools.inputs.observations import compare, fit, read_observations
@@ -30,7 +30,7 @@ from solvers.shallow_water.simulation import Run, Snapshot, solve_flood
 
 @dataclass(frozen=True)
 class Built:
-    site: Site
+    setup: FloodSetup
     observations: pd.DataFrame
     bytes_needed: int
     reads: tuple[Path, ...]
@@ -42,72 +42,85 @@ def build(job: Job[FloodSettings]) -> Built:
     job.progress("Meshing", None)
     meshed = build_mesh(job.inputs, settings.grid.spacing, problems)
     job.show(MeshOutput(meshed.mesh, {}))
-    site = build_site(meshed, job.inputs, settings, job.folder, problems)
+    setup = build_setup(meshed, job.inputs, settings, job.folder, problems)
     job.show(
         MeshOutput(
-            meshed.mesh, {"bed": site.basin.bed, "manning": site.basin.manning, "depth": site.start.depth}
+            meshed.mesh, {"bed": setup.basin.bed, "manning": setup.basin.manning, "depth": setup.start.depth}
         )
     )
-    if (cells := raster_size(site, settings.maps.cell_size)[1]) > LIMIT:
+    if (cells := raster_size(setup, settings.maps.cell_size)[1]) > CELL_LIMIT:
         problems.error(
             f"[maps] cell_size makes rasters of {cells:,} cells; the limit is {LIMIT:,}.", "Raise it."
         )
     observations = read_observations(job.inputs, settings.time.duration, (), problems)
     reads = (restart_file(settings.initial, job.folder),) if settings.initial.restart else ()
-    return Built(site, observations, mesh_bytes(site, outputs) + 8 * cells, reads)
+    return Built(setup, observations, mesh_bytes(setup, outputs) + 8 * cells, reads)
 
 
 def solve(job: Job[FloodSettings], built: Built, folder: Path) -> Product:
-    site, problems, time, cargo = built.site, job.problems, job.settings.time, Cargo(built.site, job.settings)
+    setup, problems, time, constituents = (
+        built.setup,
+        job.problems,
+        job.settings.time,
+        Constituents(built.setup, job.settings),
+    )
     outputs, observations = output_times(time, built.observations)
-    recorder = Recorder(site, cargo.names, job.mesh_file(folder))
-    run, seconds = _run(job, site, cargo, recorder, outputs, np.union1d(outputs, observations["time"]))
-    cargo.finish(run)
+    recorder = Recorder(setup, constituents.names, job.mesh_file(folder))
+    run, seconds = _run(
+        job, setup, constituents, recorder, outputs, np.union1d(outputs, observations["time"])
+    )
+    constituents.finish(run)
 
     job.progress("Mapping", None)
     sampled = recorder.stations()
     compared = compare(observations, sampled)
     fits = fit(compared)
-    review_boundaries(site, run, problems)
-    review_walls(site, run, problems)
+    check_boundaries(setup, run, problems)
+    check_walls(setup, run, problems)
     summary = {
-        "cells": len(site.meshed.mesh),
+        "cells": len(setup.meshed.mesh),
         "steps": run.steps,
         "solve_seconds": seconds,
         "balance_error": run.balance_error,
         "volumes": run.volumes,
         "boundaries": {
             one.name: -float(run.last.discharge[boundary.edges].sum()) + 0.0
-            for one, boundary in zip(site.conditions, site.forcing.boundaries, strict=True)
+            for one, boundary in zip(setup.conditions, setup.forcing.boundaries, strict=True)
         },
-        "shortfalls": review_deliveries(site, run, problems),
-        **cargo.summary(run),
+        "shortfalls": check_deliveries(setup, run, problems),
+        **constituents.summary(run),
         **fits,
     }
     tables = {"stations": sampled[sampled["time"].isin(outputs)], "fit": compared}
     if job.detail == "figures":
         return Product([], [], tables, summary)
     bed = run.last.water.level - run.last.water.depth
-    maps = FloodMaps(site, bed, run.peaks, job.settings.maps.cell_size)
-    broken = {limit: limit.ratio(limit.worst(cargo.lowest, cargo.highest)) > 1 for limit in cargo.limits()}
+    maps = FloodMaps(setup, bed, run.peaks, job.settings.maps.cell_size)
+    broken = {
+        limit: limit.ratio(limit.worst(constituents.lowest, constituents.highest)) > 1
+        for limit in constituents.limits()
+    }
     extent = maps.extent(problems)  # for a batch's members too, as it may warn
-    rasters = maps.rasters(cargo.worst())
+    rasters = maps.rasters(constituents.worst())
     compared_on = [one for one in rasters if one.visible or one.name == "max_depth"]
     compared_on += [maps.failing(broken)] if broken else []
     period = time.duration, time.output_step
     product = Product([], rasters, tables, summary, period, flat_mesh=True, compared=compared_on)
     if job.detail != "all":
         return product
-    vectors = [*station_layers(site, run, sampled, cargo.worst(), fits["fit"]), *levee_layer(site, run)]
+    vectors = [
+        *station_layers(setup, run, sampled, constituents.worst(), fits["fit"]),
+        *levee_layer(setup, run),
+    ]
     product = replace(product, vectors=[*vectors, *([maps.pollution(broken)] if broken else []), extent])
-    product = replace(product, story=tell(product, site, run, maps, recorder.course, cargo))
-    return with_conduits(product, site.structures, run, recorder.conduits, site.inputs)
+    product = replace(product, story=flood_report(product, setup, run, maps, recorder.totals, constituents))
+    return with_conduits(product, setup.structures, run, recorder.conduits, setup.inputs)
 
 
 def _run(
     job: Job[FloodSettings],
-    site: Site,
-    cargo: Cargo,
+    setup: FloodSetup,
+    constituents: Constituents,
     recorder: Recorder,
     outputs: np.ndarray,
     times: np.ndarray,
@@ -119,7 +132,7 @@ def _run(
         solver.courant,
         solver.theta,
         job.settings.time.step or np.inf,
-        site.threshold,
+        setup.threshold,
         solver.threads,
     )
 
@@ -127,7 +140,9 @@ def _run(
         with watch.paused():
             snapshot = replace(
                 snapshot,
-                concentrations=np.reshape([*cargo.values(snapshot).values()], (-1, len(site.meshed.mesh))),
+                concentrations=np.reshape(
+                    [*constituents.values(snapshot).values()], (-1, len(setup.meshed.mesh))
+                ),
             )
             recorder.sample(snapshot)
             if snapshot.time in written:
@@ -136,15 +151,15 @@ def _run(
     try:
         with recorder.writer, job.solving() as watch:
             run = solve_flood(
-                site.basin,
-                site.forcing,
-                site.start,
+                setup.basin,
+                setup.forcing,
+                setup.start,
                 times,
                 options,
-                cargo.pollutants,
+                constituents.pollutants,
                 record,
                 lambda share: job.progress("Solving", share),
             )
     except SolverError as error:
-        raise RunError([site.meshed.explain(error)]) from error
+        raise RunError([setup.meshed.explain(error)]) from error
     return run, watch.seconds

@@ -71,10 +71,10 @@ def stoker(x, time, upper, lower):
     """The depth after a dam at x = 0 has gone (Stoker, 1957)."""
     wave = np.sqrt(G * upper)
 
-    def miss(h):
+    def residual(h):
         return 2 * (wave - np.sqrt(G * h)) - (h - lower) * np.sqrt(G * (h + lower) / (2 * h * lower))
 
-    middle = brentq(miss, lower, upper)
+    middle = brentq(residual, lower, upper)
     front = 2 * (wave - np.sqrt(G * middle)) * middle / (middle - lower)
     return np.where(
         x < front * time, np.clip(np.maximum(2 * wave - x / time, 0) ** 2 / (9 * G), middle, upper), lower

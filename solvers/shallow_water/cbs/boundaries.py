@@ -19,7 +19,7 @@ from solvers.shallow_water.problem import (
 )
 
 
-class Outline:
+class Boundaries:
     """Arrays have a row for each outer edge, and a column for each of its ends."""
 
     def __init__(self, basin: Basin, forcing: Forcing, start: np.ndarray) -> None:

@@ -15,14 +15,14 @@ from scipy.sparse.linalg import cg
 from solvers.compiled import GRAVITY
 from solvers.errors import SolverError
 from solvers.mesh.elements import Elements
-from solvers.shallow_water.cbs.boundaries import Outline
+from solvers.shallow_water.cbs.boundaries import Boundaries
 from solvers.shallow_water.problem import Basin, Forcing, Options, Peaks, Water, wind_stress
 
 SHALLOWEST = 1e-4  # m
 # The share of a face's least height that the current may cross in a step, at a Courant number of 1.
 CROSSING = 0.5
 TURNING = 0.08  # radians that the surface's motion may turn through in a step
-UNNOTICED = 1e-5  # m: an error of the level in one step that is not worth a shorter one
+LEVEL_TOLERANCE = 1e-5  # m: an error of the level in one step that is not worth a shorter one
 BORE = 20.0  # viscosity over wave speed × size, for a kink in the surface as high as the water is deep
 MOST_VISCOSITY = 0.25
 STEPS_AT_ONCE = 20
@@ -47,7 +47,7 @@ class CharacteristicSplit:
         )
         self._require_water(self._level)
         self._flow = elements.to_nodes @ (start.velocity * start.depth[:, None])
-        self._outline = Outline(basin, forcing, self._flow)
+        self._boundaries = Boundaries(basin, forcing, self._flow)
         inverse = np.divide(1, basin.chezy**2, out=np.zeros(len(mesh)), where=basin.chezy > 0)
         self._friction = (
             GRAVITY * (elements.to_nodes @ basin.manning**2),
@@ -89,9 +89,11 @@ class CharacteristicSplit:
             step = (stop - self.time) / count
             tried = self._try(step)
             motion = max(0.98 * self._motion, np.abs(tried.rise).max() / step)
-            surprise = np.abs(tried.rise - step * self._rate).max() / (TURNING * motion * step + UNNOTICED)
-            self._wanted = min(step / max(surprise, 1e-9), 1.3 * longest) if surprise < 3 else step / 3
-            if surprise < 3 or longest <= fine:
+            step_error = np.abs(tried.rise - step * self._rate).max() / (
+                TURNING * motion * step + LEVEL_TOLERANCE
+            )
+            self._wanted = min(step / max(step_error, 1e-9), 1.3 * longest) if step_error < 3 else step / 3
+            if step_error < 3 or longest <= fine:
                 self._accept(tried, step)
                 self.time, self._motion = stop if count == 1 else self.time + step, motion
                 self._track(step)
@@ -138,7 +140,12 @@ class CharacteristicSplit:
         )
 
     def _try(self, step: float) -> _Step:
-        elements, outline, theta, level = self._elements, self._outline, self._options.theta, self._level
+        elements, boundaries, theta, level = (
+            self._elements,
+            self._boundaries,
+            self._options.theta,
+            self._level,
+        )
         source, face, share = self._entries
         fed = self._forcing.source_flows(self.time, self.time + step).mean(axis=1)[source] * share
         supply = elements.mean.T @ np.bincount(face, fed, len(self._height)).astype(float)
@@ -149,31 +156,31 @@ class CharacteristicSplit:
         pressure = theta * step * GRAVITY * depth * (elements.mean @ kept[:, 0])
         flux = elements.mean @ (self._flow + theta * change) - (pressure + viscosity)[:, None] * slope
         response = theta * pressure + viscosity
-        outflow, rising = outline.outflow(
+        outflow, rising = boundaries.outflow(
             self.time + step / 2, level + self._datum, level - self._bed, self._flow
         )
         matrix = elements.stiffness(response) + sparse.diags_array(
-            elements.mass / step + outline.gather(rising)
+            elements.mass / step + boundaries.gather(rising)
         )
-        rise, free = np.zeros(len(level)), 1.0 * ~outline.held
-        rise[outline.held] = outline.levels(self.time + step) - self._datum - level[outline.held]
-        known = free * (elements.inflow(flux) + supply - outline.gather(outflow) - matrix @ rise)
+        rise, free = np.zeros(len(level)), 1.0 * ~boundaries.held
+        rise[boundaries.held] = boundaries.levels(self.time + step) - self._datum - level[boundaries.held]
+        known = free * (elements.inflow(flux) + supply - boundaries.gather(outflow) - matrix @ rise)
         matrix.data *= np.repeat(free, np.diff(matrix.indptr))
-        scaling = sparse.diags_array(free / np.where(outline.held, 1, matrix.diagonal()))
+        scaling = sparse.diags_array(free / np.where(boundaries.held, 1, matrix.diagonal()))
         rise += cg(matrix, known, free * step * self._rate, rtol=1e-9, M=scaling)[0]
 
         # The level is worked out again from the fluxes, so that the solver's tolerance loses no water.
         flux -= response[:, None] * elements.gradient(rise)
-        outflow += rising * rise[outline.nodes]
-        gained = elements.inflow(flux) + supply - outline.gather(outflow)
-        rise = np.where(outline.held, rise, step * gained / elements.mass)
+        outflow += rising * rise[boundaries.nodes]
+        gained = elements.inflow(flux) + supply - boundaries.gather(outflow)
+        rise = np.where(boundaries.held, rise, step * gained / elements.mass)
         middle = level + theta * rise
         push = elements.to_nodes @ (
             (elements.mean @ (middle - self._bed))[:, None] * elements.gradient(middle)
         )
         flow = self._flow + change - step * GRAVITY * kept * push
-        outline.constrain(flow, outflow)
-        outflow += outline.share_held(gained - elements.mass * rise / step)
+        boundaries.constrain(flow, outflow)
+        outflow += boundaries.share_held(gained - elements.mass * rise / step)
         return _Step(rise, flow, flux, outflow.sum(axis=1), fed)
 
     def _track(self, step: float) -> None:

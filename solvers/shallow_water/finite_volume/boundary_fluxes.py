@@ -9,21 +9,21 @@ import numpy as np
 
 from solvers.compiled import GRAVITY, Record, inner, kernel
 from solvers.shallow_water.finite_volume import layout
-from solvers.shallow_water.finite_volume.layout import FIXED_ROWS, Work, place
+from solvers.shallow_water.finite_volume.layout import FIXED_ROWS, Work, flat_index
 from solvers.shallow_water.finite_volume.riemann import HALF_G, hll_flux, imposed_flux, step_flux
 from solvers.shallow_water.finite_volume.simd import (
-    Lanes,
+    Vector,
+    element,
     item,
-    lane,
-    lanes,
     load,
     store,
+    vector,
 )
 from solvers.shallow_water.problem import DISCHARGE, FREE, LEVEE, LEVEL, NORMAL_DEPTH, RATING, WALL
 
 
 @inner
-def side_state(work: Work, cell: int, side: int, time: float) -> Lanes:
+def side_state(work: Work, cell: int, side: int, time: float) -> Vector:
     """In the middle of a side, at a time in the cycle."""
     return load(work.sides, side) + (time - item(work.halfway, cell >> layout.BLOCK_BITS)) * load(
         work.rates, cell
@@ -31,10 +31,10 @@ def side_state(work: Work, cell: int, side: int, time: float) -> Lanes:
 
 
 @inner
-def end_value(end: Record, clock: Record, time: float) -> float:
-    value = end.value + end.trend * (time - clock.since)
-    for k in range(end.tides):
-        value += end.amplitude[k] * np.cos(end.frequency[k] * time - end.phase[k])
+def boundary_value(boundary: Record, clock: Record, time: float) -> float:
+    value = boundary.value + boundary.trend * (time - clock.since)
+    for k in range(boundary.tides):
+        value += boundary.amplitude[k] * np.cos(boundary.frequency[k] * time - boundary.phase[k])
     return value
 
 
@@ -83,34 +83,34 @@ def _held_level(depth: float, outward: float, beyond: float) -> tuple[float, flo
 
 
 @inner
-def _rated(ratings: np.ndarray, end: Record, level: float) -> float:
-    row = end.first_row + 1
-    while row < end.stop_row - 1 and ratings[row, 0] < level:
+def _rated(ratings: np.ndarray, boundary: Record, level: float) -> float:
+    row = boundary.first_row + 1
+    while row < boundary.stop_row - 1 and ratings[row, 0] < level:
         row += 1
     slope = (ratings[row, 1] - ratings[row - 1, 1]) / (ratings[row, 0] - ratings[row - 1, 0])
     return max(ratings[row - 1, 1] + slope * (level - ratings[row - 1, 0]), 0.0)
 
 
 @inner
-def _boundary(
-    work: Work, rim: Record, depth: float, level: float, outward: float, time: float
+def _open_boundary(
+    work: Work, edge: Record, depth: float, level: float, outward: float, time: float
 ) -> tuple[float, float]:
-    end, clock = work.ends[rim.end], work.clock[0]
-    value, discharge = end_value(end, clock, clock.time + time), np.inf
-    if rim.type == LEVEL:
+    boundary, clock = work.boundaries[edge.boundary], work.clock[0]
+    value, discharge = boundary_value(boundary, clock, clock.time + time), np.inf
+    if edge.type == LEVEL:
         return _held_level(depth, outward, max(value - (level - depth), 0.0))
-    if rim.type == DISCHARGE:
-        discharge = -value * rim.share / rim.length
+    if edge.type == DISCHARGE:
+        discharge = -value * edge.share / edge.length
         if discharge < 0:
             return discharge, _given(depth, outward, discharge)
-    elif rim.type == FREE:
-        discharge = -rim.entering if rim.entering else max(depth * outward, 0.0)
-    elif rim.type == RATING:
-        discharge = _rated(work.ratings, end, level) * rim.share / rim.length
-    elif rim.type == NORMAL_DEPTH and depth > 0:
-        manning = item(work.fixed, place(rim.cell, layout.MANNING, FIXED_ROWS))
+    elif edge.type == FREE:
+        discharge = -edge.entering if edge.entering else max(depth * outward, 0.0)
+    elif edge.type == RATING:
+        discharge = _rated(work.ratings, boundary, level) * edge.share / edge.length
+    elif edge.type == NORMAL_DEPTH and depth > 0:
+        manning = item(work.fixed, flat_index(edge.cell, layout.MANNING, FIXED_ROWS))
         drag = (
-            manning * depth ** (-1 / 3) + item(work.fixed, place(rim.cell, layout.CHEZY, FIXED_ROWS))
+            manning * depth ** (-1 / 3) + item(work.fixed, flat_index(edge.cell, layout.CHEZY, FIXED_ROWS))
         ) / depth
         discharge = depth * np.sqrt(GRAVITY * value / drag)
     discharge = min(discharge, _most_outflow(depth, outward))
@@ -128,49 +128,53 @@ def _weir(upper: float, approach: float, lower: float) -> float:
 
 
 @inner
-def _read(work: Work, rim: Record, cell: int, side: int, time: float) -> tuple[float, float, float, float]:
+def _edge_state(
+    work: Work, edge: Record, cell: int, side: int, time: float
+) -> tuple[float, float, float, float]:
     """Depth, level, and the velocity across and along the edge."""
     state = side_state(work, cell, side, time)
-    depth, u, v = max(lane(state, 0), 0.0), lane(state, 2), lane(state, 3)
-    level = lane(state, 1) - min(lane(state, 0), 0.0)
-    return depth, level, u * rim.normal_x + v * rim.normal_y, v * rim.normal_x - u * rim.normal_y
+    depth, u, v = max(element(state, 0), 0.0), element(state, 2), element(state, 3)
+    level = element(state, 1) - min(element(state, 0), 0.0)
+    return depth, level, u * edge.normal_x + v * edge.normal_y, v * edge.normal_x - u * edge.normal_y
 
 
 @inner
-def _give(
-    work: Work, rim: Record, row: int, amount: float, discharge: float, push: float, along: float
+def _add_flux(
+    work: Work, edge: Record, row: int, amount: float, discharge: float, push: float, along: float
 ) -> None:
-    x, y = rim.normal_x, rim.normal_y
-    gain = lanes(discharge, push * x - discharge * along * y, push * y + discharge * along * x, 0.0)
+    x, y = edge.normal_x, edge.normal_y
+    gain = vector(discharge, push * x - discharge * along * y, push * y + discharge * along * x, 0.0)
     store(work.gains, row, load(work.gains, row) + amount * gain)
 
 
 @inner
-def cross_rim(work: Work, rim: Record, time: float, step: float) -> None:
-    spare = item(work.gains, 4 * rim.side + 3) / rim.length
-    if rim.type == WALL and spare == 0:
+def boundary_edge_flux(work: Work, edge: Record, time: float, step: float) -> None:
+    spare = item(work.gains, 4 * edge.side + 3) / edge.length
+    if edge.type == WALL and spare == 0:
         return
-    depth, level, outward, along = _read(work, rim, rim.cell, rim.side, time)
-    if rim.type == WALL:
+    depth, level, outward, along = _edge_state(work, edge, edge.cell, edge.side, time)
+    if edge.type == WALL:
         discharge, push = 0.0, imposed_flux(depth, outward, 0.0)
-    elif rim.type == LEVEE:
-        far_depth, far_level, onward, far_along = _read(work, rim, rim.other_cell, rim.other_side, time)
+    elif edge.type == LEVEE:
+        far_depth, far_level, onward, far_along = _edge_state(
+            work, edge, edge.other_cell, edge.other_side, time
+        )
         discharge, push, far_push = step_flux(depth, level, outward, far_depth, far_level, onward)
-        most = min(_weir(level - rim.crest, outward, far_level - rim.crest), spare)
-        far_spare = item(work.gains, 4 * rim.other_side + 3) / rim.length
-        least = -min(_weir(far_level - rim.crest, -onward, level - rim.crest), far_spare)
+        most = min(_weir(level - edge.crest, outward, far_level - edge.crest), spare)
+        far_spare = item(work.gains, 4 * edge.other_side + 3) / edge.length
+        least = -min(_weir(far_level - edge.crest, -onward, level - edge.crest), far_spare)
         if not least < discharge < most:
             discharge = min(max(discharge, least), most)
             push = _given(depth, outward, discharge)
             far_push = _given(far_depth, -onward, -discharge)
         along = along if discharge > 0 else far_along
-        _give(work, rim, rim.other_side, step * rim.length, discharge, far_push, along)
+        _add_flux(work, edge, edge.other_side, step * edge.length, discharge, far_push, along)
     else:
-        discharge, push = _boundary(work, rim, depth, level, outward, time)
+        discharge, push = _open_boundary(work, edge, depth, level, outward, time)
         if discharge > spare:
             discharge, push = spare, imposed_flux(depth, outward, spare)
-        if discharge < 0 and rim.type != FREE:
+        if discharge < 0 and edge.type != FREE:
             along = 0.0
-    _give(work, rim, rim.side, -step * rim.length, discharge, push, along)
-    rim.discharge = discharge * rim.length
-    rim.passed += work.clock[0].weight * rim.discharge * step
+    _add_flux(work, edge, edge.side, -step * edge.length, discharge, push, along)
+    edge.discharge = discharge * edge.length
+    edge.passed += work.clock[0].weight * edge.discharge * step

@@ -6,15 +6,14 @@ import numpy as np
 
 from solvers.compiled import GRAVITY, inner
 from solvers.shallow_water.finite_volume import layout
-from solvers.shallow_water.finite_volume.boundary_fluxes import cross_rim, side_state
+from solvers.shallow_water.finite_volume.boundary_fluxes import boundary_edge_flux, side_state
 from solvers.shallow_water.finite_volume.layout import Work
 from solvers.shallow_water.finite_volume.riemann import hll_flux, imposed_flux, step_flux
 from solvers.shallow_water.finite_volume.simd import (
     WIDTH,
-    Lanes,
-    anywhere,
+    Vector,
+    any_true,
     item,
-    lanes,
     load,
     maximum,
     minimum,
@@ -22,6 +21,7 @@ from solvers.shallow_water.finite_volume.simd import (
     sqrt,
     store,
     transpose,
+    vector,
     where,
 )
 
@@ -33,7 +33,7 @@ SMOOTH = 0.05  # share of the depth up to which a step in the bed needs no speci
 
 
 @inner
-def _sides(work: Work, at: int, time: float, mixed: bool) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _sides(work: Work, at: int, time: float, mixed: bool) -> tuple[Vector, Vector, Vector, Vector]:
     places = work.edge_places
     a, b, c, d = item(places, at + 4), item(places, at + 5), item(places, at + 6), item(places, at + 7)
     if not mixed:
@@ -47,9 +47,9 @@ def _sides(work: Work, at: int, time: float, mixed: bool) -> tuple[Lanes, Lanes,
 
 
 @inner
-def _pick(array: np.ndarray, column: int, places: np.ndarray, at: int) -> Lanes:
+def _pick(array: np.ndarray, column: int, places: np.ndarray, at: int) -> Vector:
     """One value from each of four rows."""
-    return lanes(
+    return vector(
         item(array, 4 * item(places, at) + column),
         item(array, 4 * item(places, at + 1) + column),
         item(array, 4 * item(places, at + 2) + column),
@@ -58,7 +58,7 @@ def _pick(array: np.ndarray, column: int, places: np.ndarray, at: int) -> Lanes:
 
 
 @inner
-def _deliver(gains: np.ndarray, places: np.ndarray, at: int, volume: Lanes, x: Lanes, y: Lanes) -> None:
+def _deliver(gains: np.ndarray, places: np.ndarray, at: int, volume: Vector, x: Vector, y: Vector) -> None:
     rows = transpose(volume, x, y, 0.0)
     for k in range(WIDTH):
         side = item(places, at + WIDTH + k)
@@ -67,18 +67,18 @@ def _deliver(gains: np.ndarray, places: np.ndarray, at: int, volume: Lanes, x: L
 
 @inner
 def _rough_flux(
-    left: tuple[Lanes, ...], right: tuple[Lanes, ...], fall: Lanes, length: Lanes
-) -> tuple[Lanes, Lanes, Lanes]:
+    left: tuple[Vector, ...], right: tuple[Vector, ...], fall: Vector, length: Vector
+) -> tuple[Vector, Vector, Vector]:
     """Where the water is shallow against a step. `fall` is that of the level between the two centres."""
     (h_left, level_left, u_left), (h_right, level_right, u_right) = left, right
     rise = (level_right - h_right) - (level_left - h_left)
     level_left, level_right = level_left - minimum(h_left, 0.0), level_right - minimum(h_right, 0.0)
     h_left, h_right, jump = maximum(h_left, 0.0), maximum(h_right, 0.0), level_right - level_left
     # Two planes can overshoot each other, and the false step would dam a film.
-    slack = SMOOTH * minimum(h_left, h_right)
+    tolerance = SMOOTH * minimum(h_left, h_right)
     overshoot = 0.5 * (
-        maximum(minimum(minimum(jump, rise - slack), fall), 0.0)
-        + minimum(maximum(maximum(jump, rise + slack), fall), 0.0)
+        maximum(minimum(minimum(jump, rise - tolerance), fall), 0.0)
+        + minimum(maximum(maximum(jump, rise + tolerance), fall), 0.0)
     )
     flow, push_left, push_right = step_flux(
         h_left, level_left + overshoot, u_left, h_right, level_right - overshoot, u_right
@@ -86,26 +86,26 @@ def _rough_flux(
     push_left = push_left + GRAVITY * h_left * overshoot
     push_right = push_right - GRAVITY * h_right * overshoot
     wall = maximum(2 * maximum(h_left, h_right), STEEP * length)
-    if anywhere(abs(rise) > wall):  # a steep bank far above the water reflects it
+    if any_true(abs(rise) > wall):  # a steep bank far above the water reflects it
         push_left = push_left + where(rise > wall, imposed_flux(h_left, u_left, 0.0), 0.0)
         push_right = push_right + where(-rise > wall, imposed_flux(h_right, -u_right, 0.0), 0.0)
     return flow, push_left, push_right
 
 
 @inner
-def _grip(h_left: Lanes, h_right: Lanes) -> Lanes:
+def _wave_discharge(h_left: Vector, h_right: Vector) -> Vector:
     """Depth times wave speed on the shallower side, from the roots that the flux has taken already."""
     return minimum(h_left * sqrt(GRAVITY * h_left), h_right * sqrt(GRAVITY * h_right))
 
 
 @inner
-def _cross_edges(work: Work, group: int, time: float, step: float, weight: float, mixed: bool) -> None:
+def _group_flux(work: Work, group: int, time: float, step: float, weight: float, mixed: bool) -> None:
     places = work.edge_places
     left = WIDTH * (4 * group + layout.LEFT_CELL)
     right = WIDTH * (4 * group + layout.RIGHT_CELL)
     spare_left = _pick(work.gains, 3, places, left + WIDTH)
     spare_right = _pick(work.gains, 3, places, right + WIDTH)
-    if not anywhere(spare_left + spare_right > 0.0):
+    if not any_true(spare_left + spare_right > 0.0):
         store(work.edge_flows, 2 * group, spare_left)
         return
     prefetch(places, 2 * (group + AHEAD))
@@ -119,26 +119,28 @@ def _cross_edges(work: Work, group: int, time: float, step: float, weight: float
     length = load(work.edge_shapes, 3 * group + layout.LENGTH)
     across_left, across_right = u_left * x + v_left * y, u_right * x + v_right * y
     rise = (level_right - h_right) - (level_left - h_left)
-    if anywhere(abs(rise) > SMOOTH * minimum(h_left, h_right)):
+    if any_true(abs(rise) > SMOOTH * minimum(h_left, h_right)):
         fall = _pick(work.state, 1, places, left) - _pick(work.state, 1, places, right)
         flow, push_left, push_right = _rough_flux(
             (h_left, level_left, across_left), (h_right, level_right, across_right), fall, length
         )
         # On a smooth edge this is the other branch's, or the result would depend on their grouping.
-        slack = SMOOTH * maximum(minimum(h_left, h_right), 0.0)
-        rise = maximum(minimum(rise, slack), -slack)
-        grip = _grip(maximum(h_left - maximum(rise, 0.0), 0.0), maximum(h_right + minimum(rise, 0.0), 0.0))
+        tolerance = SMOOTH * maximum(minimum(h_left, h_right), 0.0)
+        rise = maximum(minimum(rise, tolerance), -tolerance)
+        wave_discharge = _wave_discharge(
+            maximum(h_left - maximum(rise, 0.0), 0.0), maximum(h_right + minimum(rise, 0.0), 0.0)
+        )
     else:
         h_left, h_right = h_left - maximum(rise, 0.0), h_right + minimum(rise, 0.0)
         flow, push_left, push_right = hll_flux(h_left, across_left, h_right, across_right)
-        grip = _grip(h_left, h_right)
+        wave_discharge = _wave_discharge(h_left, h_right)
 
     wanted, forward = flow * length, flow > 0.0
     discharge = maximum(minimum(wanted, spare_left), -spare_right)
     withheld, volume = (wanted - discharge) * where(forward, across_left, across_right), discharge * step
     along = volume * (where(forward, v_left, v_right) * x - where(forward, u_left, u_right) * y)
     slip = (v_left - v_right) * x - (u_left - u_right) * y
-    along = along + SHEAR * step * length * grip * slip
+    along = along + SHEAR * step * length * wave_discharge * slip
     push_left, push_right = (push_left * length - withheld) * step, (push_right * length - withheld) * step
     _deliver(work.gains, places, left, -volume, along * y - push_left * x, -along * x - push_left * y)
     _deliver(work.gains, places, right, volume, push_right * x - along * y, push_right * y + along * x)
@@ -147,12 +149,12 @@ def _cross_edges(work: Work, group: int, time: float, step: float, weight: float
 
 
 @inner
-def exchange(work: Work, index: int) -> None:
+def compute_fluxes(work: Work, index: int) -> None:
     """For a block whose edges begin a step now."""
     clock, block = work.clock[0], work.blocks[index]
     weight, mixed, step = clock.weight, block.mixed != 0, clock.step * (1 << block.edge_tier)
     time = clock.elapsed + (0.0 if clock.runge_kutta else 0.5 * step)
     for group in range(work.first_group[index], work.first_group[index + 1]):
-        _cross_edges(work, group, time, step, weight, mixed)
-    for rim in range(work.first_rim[index], work.first_rim[index + 1]):
-        cross_rim(work, work.rims[rim], time, step)
+        _group_flux(work, group, time, step, weight, mixed)
+    for number in range(work.first_boundary_edge[index], work.first_boundary_edge[index + 1]):
+        boundary_edge_flux(work, work.boundary_edges[number], time, step)

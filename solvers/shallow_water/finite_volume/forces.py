@@ -6,14 +6,14 @@ import numpy as np
 
 from solvers.compiled import Record, inner
 from solvers.shallow_water.finite_volume import layout
-from solvers.shallow_water.finite_volume.simd import Lanes, load, maximum, rough_inverse_cbrt, sqrt
+from solvers.shallow_water.finite_volume.simd import Vector, load, maximum, rough_inverse_cbrt, sqrt
 from solvers.shallow_water.problem import DRY
 
 SHELTERED = 0.05  # m: the wind drives shallower water no harder than this depth, or films would race
 
 
 @inner
-def drag(fixed: np.ndarray, group: int, depth: Lanes) -> Lanes:
+def drag(fixed: np.ndarray, group: int, depth: Vector) -> Vector:
     """The deceleration by friction, over the square of the speed."""
     depth, row = maximum(depth, DRY), group * layout.FIXED_ROWS
     root, third = rough_inverse_cbrt(depth), depth * (1 / 3)
@@ -23,13 +23,13 @@ def drag(fixed: np.ndarray, group: int, depth: Lanes) -> Lanes:
 
 
 @inner
-def braking(resistance: Lanes) -> Lanes:
+def friction_factor(resistance: Vector) -> Vector:
     """The share k of the velocity that is left by implicit friction: k + resistance·k² = 1."""
     return 1 / (0.5 + sqrt(0.25 + resistance))
 
 
 @inner
-def pushes(clock: Record, depth: Lanes, u: Lanes, v: Lanes) -> tuple[Lanes, Lanes]:
+def body_forces(clock: Record, depth: Vector, u: Vector, v: Vector) -> tuple[Vector, Vector]:
     """The acceleration by wind and by Coriolis."""
     x, y = clock.coriolis * v, -clock.coriolis * u
     if clock.stress_x == 0 and clock.stress_y == 0:

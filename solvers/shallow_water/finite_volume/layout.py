@@ -13,7 +13,7 @@ import numpy as np
 from solvers.compiled import Records, inner
 from solvers.shallow_water.finite_volume.simd import (
     WIDTH,
-    Lanes,
+    Vector,
     load,
     store,
     transpose,
@@ -34,7 +34,7 @@ FIXED_ROWS = 15
 # In `Work.feeds`: what sources give and ask for (m/s), the depth that they took in this cycle, the share of
 # its velocity that the water loses to friction in a second, and the push of its own surface slope.
 SUPPLY, DEMAND, TAKEN, RESISTANCE, SLOPE_X, SLOPE_Y = range(6)
-FEED_ROWS = 6
+SOURCE_ROWS = 6
 # In `Work.peaks`.
 DEPTH, SPEED, UNIT_DISCHARGE, ARRIVAL, DURATION = range(5)
 PEAK_ROWS = 5
@@ -51,12 +51,12 @@ def _record(integers: str, numbers: str) -> np.dtype:
 # An edge with a law of its own: on the outline, or a levee. `rise` is that of the surface beyond it, `mirror`
 # is 1 where the velocity is reflected, `share` is of its boundary's discharge, and `entering` is what
 # comes in through a free edge.
-RIM = _record(
-    "type end cell side other_cell other_side",
+BOUNDARY_EDGE = _record(
+    "type boundary cell side other_cell other_side",
     "normal_x normal_y length rise mirror crest share entering discharge passed",
 )
 # A boundary: its range in `Work.end_rims` and `Work.ratings`, and its value at the clock's `since`.
-END = np.dtype(
+BOUNDARY = np.dtype(
     [
         *((name, "i4") for name in ("type", "first", "stop", "first_row", "stop_row", "tides")),
         *((name, "f8") for name in ("value", "trend")),
@@ -74,7 +74,7 @@ BLOCK_RECORD = _record(
     "depth head speed coming_depth coming_head coming_speed lowest per_wave per_current frequency",
 )
 # A phase of a block's step. It needs the blocks from `lowest` to `highest` to have been predicted.
-PREDICT, EXCHANGE, UPDATE = range(3)
+PREDICT, FLUXES, UPDATE = range(3)
 TASK = np.dtype([("block", "i4"), ("lowest", "i4"), ("highest", "i4"), ("phase", "i2"), ("tier", "i2")])
 # `step` is the shortest of the cycle, and `elapsed` counts from the cycle's start, which is `time`.
 # `work` counts the steps of blocks that had water near.
@@ -95,7 +95,7 @@ class Work(NamedTuple):
     gains: np.ndarray  # for each side: volume and momentum that came in this step; the most discharge out
     neighbours: np.ndarray  # across each side; −1 − index for a rim
     fixed: np.ndarray
-    feeds: np.ndarray
+    source_terms: np.ndarray
     peaks: np.ndarray
     started: np.ndarray  # when in the cycle each block's step began
     halfway: np.ndarray
@@ -104,9 +104,9 @@ class Work(NamedTuple):
     edge_places: np.ndarray
     edge_shapes: np.ndarray
     edge_flows: np.ndarray  # for each group: the latest discharge, then the volume passed
-    first_rim: np.ndarray  # of each block
-    rims: Records
-    ends: Records
+    first_boundary_edge: np.ndarray  # of each block
+    boundary_edges: Records
+    boundaries: Records
     ratings: np.ndarray
 
 
@@ -122,20 +122,20 @@ class Plan(NamedTuple):
     postponed: Records
     postponed_ends: np.ndarray
     histogram: np.ndarray
-    end_rims: np.ndarray
+    boundary_members: np.ndarray
     sources: Records
     entries: Records
     saved: np.ndarray  # Runge-Kutta: the state at the start of the step
 
 
 @inner
-def place(cell: int, row: int, rows: int) -> int:
+def flat_index(cell: int, row: int, rows: int) -> int:
     """The flat index of a cell's value in a table with `rows` rows for each group."""
     return (cell // WIDTH * rows + row) * WIDTH + cell % WIDTH
 
 
 @inner
-def read_rows(array: np.ndarray, first: int, stride: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def read_rows(array: np.ndarray, first: int, stride: int) -> tuple[Vector, Vector, Vector, Vector]:
     """Each value of four rows."""
     return transpose(
         load(array, first),
@@ -146,6 +146,6 @@ def read_rows(array: np.ndarray, first: int, stride: int) -> tuple[Lanes, Lanes,
 
 
 @inner
-def write_rows(array: np.ndarray, first: int, rows: tuple[Lanes, ...]) -> None:
+def write_rows(array: np.ndarray, first: int, rows: tuple[Vector, ...]) -> None:
     for k in range(WIDTH):
         store(array, first + k, rows[k])

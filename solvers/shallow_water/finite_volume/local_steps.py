@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from solvers.compiled import GRAVITY, Record, inner
-from solvers.shallow_water.finite_volume.layout import EXCHANGE, PREDICT, TOP_TIER, Plan, Work
+from solvers.shallow_water.finite_volume.layout import FLUXES, PREDICT, TOP_TIER, Plan, Work
 from solvers.shallow_water.problem import DRY
 
 ASLEEP = TOP_TIER + 1
@@ -118,14 +118,14 @@ def _assign_tiers(work: Work, plan: Plan) -> None:
 
 
 @inner
-def _deal_out(work: Work, plan: Plan) -> None:
+def _share_tasks(work: Work, plan: Plan) -> None:
     """List the tasks that are awake, and for each tier give the threads equal shares of those up to it."""
     clock, costs, count, threads = work.clock[0], plan.histogram, 0, plan.shares.shape[1] - 1
     for tier in range(TOP_TIER + 1):
         costs[tier] = 0
     for task in plan.tasks:
         block = work.blocks[task.block]
-        tier = block.edge_tier if task.phase == EXCHANGE else block.tier
+        tier = block.edge_tier if task.phase == FLUXES else block.tier
         if tier != ASLEEP:
             plan.awake[count] = task
             plan.awake[count].tier = tier
@@ -167,5 +167,5 @@ def schedule(work: Work, plan: Plan, longest: float, remaining: float) -> float:
     clock.step = cycle / (1 << clock.top)
     clock.horizon = min(2 * clock.horizon, clock.courant / highest * (1 << TOP_TIER))
     _assign_tiers(work, plan)
-    _deal_out(work, plan)
+    _share_tasks(work, plan)
     return cycle

@@ -4,30 +4,30 @@ from __future__ import annotations
 
 from solvers.compiled import GRAVITY, inner
 from solvers.shallow_water.finite_volume import layout
-from solvers.shallow_water.finite_volume.forces import pushes
+from solvers.shallow_water.finite_volume.forces import body_forces
 from solvers.shallow_water.finite_volume.layout import (
-    FEED_ROWS,
     FIXED_ROWS,
+    SOURCE_ROWS,
     Work,
-    place,
+    flat_index,
     read_rows,
     write_rows,
 )
 from solvers.shallow_water.finite_volume.riemann import HALF_G
 from solvers.shallow_water.finite_volume.simd import (
     WIDTH,
-    Lanes,
+    Vector,
+    broadcast,
+    element,
     item,
-    lane,
-    lanes,
     load,
     maximum,
     minimum,
     prefetch,
-    spread,
     sqrt,
     store,
     transpose,
+    vector,
     where,
 )
 from solvers.shallow_water.problem import DRY
@@ -38,11 +38,11 @@ _TINY = 1e-100
 
 
 @inner
-def _fetch(work: Work, cell: int) -> None:
+def _prefetch_cell(work: Work, cell: int) -> None:
     """The processor cannot foresee so many arrays at once."""
     prefetch(work.state, cell + AHEAD)
     prefetch(work.rates, cell + AHEAD)
-    prefetch(work.feeds, FEED_ROWS * cell >> 2)
+    prefetch(work.source_terms, SOURCE_ROWS * cell >> 2)
     for row in (0, 2):
         prefetch(work.sides, 3 * cell + row)
         prefetch(work.gains, 3 * cell + row)
@@ -50,37 +50,37 @@ def _fetch(work: Work, cell: int) -> None:
 
 
 @inner
-def _difference(work: Work, cell: int, side: int, own: Lanes, elapsed: float) -> Lanes:
+def _difference(work: Work, cell: int, side: int, own: Vector, elapsed: float) -> Vector:
     """To the cell across a side."""
     other = item(work.neighbours, 3 * cell + side)
     if other < 0:
-        rim = work.rims[-1 - other]
-        back = -2 * rim.mirror * (lane(own, 2) * rim.normal_x + lane(own, 3) * rim.normal_y)
-        return lanes(0.0, rim.rise, back * rim.normal_x, back * rim.normal_y)
+        edge = work.boundary_edges[-1 - other]
+        back = -2 * edge.mirror * (element(own, 2) * edge.normal_x + element(own, 3) * edge.normal_y)
+        return vector(0.0, edge.rise, back * edge.normal_x, back * edge.normal_y)
     age = elapsed - item(work.started, other >> layout.BLOCK_BITS)
     return load(work.state, other) + age * load(work.rates, other) - own
 
 
 @inner
-def _weighed(difference: Lanes, depth: float) -> Lanes:
+def _weighed(difference: Vector, depth: float) -> Vector:
     """A film must not set the slope of a pool, nor a pool that of a film."""
-    beyond = depth + lane(difference, 0)
+    beyond = depth + element(difference, 0)
     if not beyond > DRY:  # dry ground has no velocity, and a bank is no surface
-        return lanes(lane(difference, 0), min(lane(difference, 1), 0.0), 0.0, 0.0)
+        return vector(element(difference, 0), min(element(difference, 1), 0.0), 0.0, 0.0)
     weight = min(ALIKE * min(depth, beyond) / (max(depth, beyond) + DRY), 1.0)
-    return difference * lanes(1.0, weight, weight, weight)
+    return difference * vector(1.0, weight, weight, weight)
 
 
 @inner
 def _reconstruct(work: Work, cell: int, elapsed: float) -> None:
     """Least-squares gradients, limited after Barth and Jespersen (1989), as the rises to two sides."""
-    own, fixed, at = load(work.state, cell), work.fixed, place(cell, 0, FIXED_ROWS)
+    own, fixed, at = load(work.state, cell), work.fixed, flat_index(cell, 0, FIXED_ROWS)
     a = _difference(work, cell, 0, own, elapsed)
     b = _difference(work, cell, 1, own, elapsed)
     c = _difference(work, cell, 2, own, elapsed)
     most, least = maximum(maximum(a, b), maximum(c, 0.0)), minimum(minimum(a, b), minimum(c, 0.0))
-    if lane(maximum(most, -least) - (1 - 1 / ALIKE) * own, 0) > -DRY:
-        a, b, c = _weighed(a, lane(own, 0)), _weighed(b, lane(own, 0)), _weighed(c, lane(own, 0))
+    if element(maximum(most, -least) - (1 - 1 / ALIKE) * own, 0) > -DRY:
+        a, b, c = _weighed(a, element(own, 0)), _weighed(b, element(own, 0)), _weighed(c, element(own, 0))
         most, least = maximum(maximum(a, b), maximum(c, 0.0)), minimum(minimum(a, b), minimum(c, 0.0))
     at += WIDTH * layout.WEIGHTS
     first = item(fixed, at) * a + item(fixed, at + WIDTH) * b + item(fixed, at + 2 * WIDTH) * c
@@ -92,13 +92,13 @@ def _reconstruct(work: Work, cell: int, elapsed: float) -> None:
     up = maximum(maximum(first, second), maximum(third, _TINY))
     down = minimum(minimum(first, second), minimum(third, -_TINY))
     room = maximum(most * down, least * up)
-    share = minimum(room / (up * down), 1.0 if lane(own, 0) > DRY else 0.0)
+    share = minimum(room / (up * down), 1.0 if element(own, 0) > DRY else 0.0)
     store(work.sides, 3 * cell, share * first)
     store(work.sides, 3 * cell + 1, share * second)
 
 
 @inner
-def _share_out(work: Work, group: int, depth: Lanes, first: Lanes, second: Lanes, step: float) -> None:
+def _share_out(work: Work, group: int, depth: Vector, first: Vector, second: Vector, step: float) -> None:
     """Divide a cell's water among its sides by how fast it can leave, so that no step takes more than all.
 
     `first` and `second` are the velocity times the normals of the first two sides, over the area.
@@ -109,9 +109,9 @@ def _share_out(work: Work, group: int, depth: Lanes, first: Lanes, second: Lanes
     scale = where(depth > DRY, depth / whole, 0.0)
     a, b, c, at = scale * a, scale * b, scale * c, 3 * WIDTH * group
     for k in range(WIDTH):
-        store(work.gains, at + 3 * k, lanes(0.0, 0.0, 0.0, lane(a, k)))
-        store(work.gains, at + 3 * k + 1, lanes(0.0, 0.0, 0.0, lane(b, k)))
-        store(work.gains, at + 3 * k + 2, lanes(0.0, 0.0, 0.0, lane(c, k)))
+        store(work.gains, at + 3 * k, vector(0.0, 0.0, 0.0, element(a, k)))
+        store(work.gains, at + 3 * k + 1, vector(0.0, 0.0, 0.0, element(b, k)))
+        store(work.gains, at + 3 * k + 2, vector(0.0, 0.0, 0.0, element(c, k)))
 
 
 @inner
@@ -126,18 +126,18 @@ def _predict_group(work: Work, group: int, step: float) -> None:
 
     # By Gauss's theorem, a gradient is the sum of the rises times the normals. The third of each is minus the
     # sum of the other two.
-    row, rising, push_x, push_y = group * FEED_ROWS, spread(0.0), spread(0.0), spread(0.0)
+    row, rising, push_x, push_y = group * SOURCE_ROWS, broadcast(0.0), broadcast(0.0), broadcast(0.0)
     level_ac, level_bc = 2 * level_a + level_b, 2 * level_b + level_a
     slope_x, slope_y = GRAVITY * (level_ac * ax + level_bc * bx), GRAVITY * (level_ac * ay + level_bc * by)
     if not clock.runge_kutta:
         u_ac, u_bc, v_ac, v_bc = 2 * u_a + u_b, 2 * u_b + u_a, 2 * v_a + v_b, 2 * v_b + v_a
-        rising = load(work.feeds, row + layout.SUPPLY) - load(work.feeds, row + layout.DEMAND)
+        rising = load(work.source_terms, row + layout.SUPPLY) - load(work.source_terms, row + layout.DEMAND)
         rising = rising - out_a * (2 * depth_a + depth_b) - out_b * (2 * depth_b + depth_a)
         rising = rising - depth * (u_ac * ax + u_bc * bx + v_ac * ay + v_bc * by)
         rising = where(depth > DRY, maximum(rising, depth * (-1 / max(step, 1e-30))), 0.0)
-        push_x, push_y = pushes(clock, depth, u, v)
+        push_x, push_y = body_forces(clock, depth, u, v)
         # Friction is implicit over half the step, and leaves a uniform flow with no rate at all.
-        resistance = load(work.feeds, row + layout.RESISTANCE)
+        resistance = load(work.source_terms, row + layout.RESISTANCE)
         kept = where(depth > DRY, 1 / (1 + step * resistance), 0.0)
         push_x = kept * (push_x - slope_x - out_a * u_ac - out_b * u_bc - resistance * u)
         push_y = kept * (push_y - slope_y - out_a * v_ac - out_b * v_bc - resistance * v)
@@ -145,8 +145,8 @@ def _predict_group(work: Work, group: int, step: float) -> None:
     third = (depth_a + depth_b) * (level_a + level_b)
     a, b = HALF_G * (depth_a * level_a - third), HALF_G * (depth_b * level_b - third)
     depth = depth + 0.5 * step * rising
-    store(work.feeds, row + layout.SLOPE_X, depth * slope_x + a * ax + b * bx)
-    store(work.feeds, row + layout.SLOPE_Y, depth * slope_y + a * ay + b * by)
+    store(work.source_terms, row + layout.SLOPE_X, depth * slope_x + a * ax + b * bx)
+    store(work.source_terms, row + layout.SLOPE_Y, depth * slope_y + a * ay + b * by)
 
     rates = transpose(rising, rising, push_x, push_y)
     write_rows(work.rates, cell, rates)
@@ -159,16 +159,16 @@ def _predict_group(work: Work, group: int, step: float) -> None:
 
 
 @inner
-def rest(work: Work, index: int) -> None:
+def predict_dry(work: Work, index: int) -> None:
     """The prediction for a dry block."""
     for cell in range(index * layout.BLOCK, (index + 1) * layout.BLOCK):
-        store(work.rates, cell, spread(0.0))
+        store(work.rates, cell, broadcast(0.0))
         for side in range(3 * cell, 3 * cell + 3):
             store(work.sides, side, load(work.state, cell))
-            store(work.gains, side, spread(0.0))
+            store(work.gains, side, broadcast(0.0))
     for group in range(index * layout.GROUPS, (index + 1) * layout.GROUPS):
-        store(work.feeds, group * FEED_ROWS + layout.SLOPE_X, spread(0.0))
-        store(work.feeds, group * FEED_ROWS + layout.SLOPE_Y, spread(0.0))
+        store(work.source_terms, group * SOURCE_ROWS + layout.SLOPE_X, broadcast(0.0))
+        store(work.source_terms, group * SOURCE_ROWS + layout.SLOPE_Y, broadcast(0.0))
 
 
 @inner
@@ -178,10 +178,10 @@ def predict(work: Work, index: int) -> None:
     elapsed, step = clock.elapsed, clock.step * (1 << block.tier)
     work.halfway[index] = elapsed + 0.5 * step
     if not block.depth > DRY:
-        rest(work, index)
+        predict_dry(work, index)
         return
     for cell in range(index * layout.BLOCK, (index + 1) * layout.BLOCK):
-        _fetch(work, cell + AHEAD)
+        _prefetch_cell(work, cell + AHEAD)
         _reconstruct(work, cell, elapsed)
     for group in range(index * layout.GROUPS, (index + 1) * layout.GROUPS):
         _predict_group(work, group, step)

@@ -9,13 +9,15 @@ Velocities are along the normal, from left to right.
 from __future__ import annotations
 
 from solvers.compiled import GRAVITY, inner
-from solvers.shallow_water.finite_volume.simd import Lanes, maximum, minimum, sqrt
+from solvers.shallow_water.finite_volume.simd import Vector, maximum, minimum, sqrt
 
 HALF_G = 0.5 * GRAVITY
 
 
 @inner
-def hll_flux(h_left: Lanes, u_left: Lanes, h_right: Lanes, u_right: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def hll_flux(
+    h_left: Vector, u_left: Vector, h_right: Vector, u_right: Vector
+) -> tuple[Vector, Vector, Vector]:
     """Unit discharge, and the momentum flux as each side feels it. The wave speeds are Toro's (2001)."""
     c_left, c_right = sqrt(GRAVITY * h_left), sqrt(GRAVITY * h_right)
     u_middle = 0.5 * (u_left + u_right) + c_left - c_right
@@ -33,8 +35,8 @@ def hll_flux(h_left: Lanes, u_left: Lanes, h_right: Lanes, u_right: Lanes) -> tu
 
 @inner
 def step_flux(
-    h_left: Lanes, level_left: Lanes, u_left: Lanes, h_right: Lanes, level_right: Lanes, u_right: Lanes
-) -> tuple[Lanes, Lanes, Lanes]:
+    h_left: Vector, level_left: Vector, u_left: Vector, h_right: Vector, level_right: Vector, u_right: Vector
+) -> tuple[Vector, Vector, Vector]:
     """The same across a step in the bed, by the hydrostatic reconstruction of Chen and Noelle (2017).
 
     Unlike the classical one, it lets a film feel the whole of a drop that is higher than it is deep.
@@ -50,7 +52,7 @@ def step_flux(
 
 
 @inner
-def imposed_flux(depth: Lanes, outward: Lanes, discharge: Lanes) -> Lanes:
+def imposed_flux(depth: Vector, outward: Vector, discharge: Vector) -> Vector:
     """The momentum flux where the unit discharge out of a side is given; 0 is a wall."""
     held = depth * outward - discharge
     checked = maximum(minimum(held / maximum(depth, 1e-30), outward), 0.0)

@@ -21,8 +21,8 @@ class FiniteVolumes:
         self._basin, self._forcing, self._count = basin, forcing, len(basin.mesh)
         start = Water(start.depth, start.level, start.velocity * (start.depth > DRY)[:, None])
         threads = int(min(options.threads or np.inf, numba.get_num_threads()))
-        self._laid = Assembly(basin, forcing, start, options.runge_kutta, threads)
-        self._work, self._plan = self._laid.work, self._laid.plan
+        self._assembly = Assembly(basin, forcing, start, options.runge_kutta, threads)
+        self._work, self._plan = self._assembly.work, self._assembly.plan
         self._clock = clock = self._work.clock[0]
         clock["runge_kutta"], clock["tracking"], clock["weight"] = options.runge_kutta, True, 1
         clock["courant"], clock["largest_step"] = options.courant, options.largest_step
@@ -53,10 +53,10 @@ class FiniteVolumes:
         """Up to the next stop, all the forcing is linear."""
         forcing, clock, now = self._forcing, self._clock, self.time
         self._stop, clock["since"], span = stop, now, (stop - now) or 1.0
-        for end, boundary in zip(self._work.ends, forcing.boundaries, strict=True):
+        for record, boundary in zip(self._work.boundaries, forcing.boundaries, strict=True):
             first, last = (forcing.at(boundary.values, time) for time in (now, stop))
-            end["value"] = first - self._laid.datum * (boundary.type == LEVEL)
-            end["trend"] = (last - first) / span
+            record["value"] = first - self._assembly.datum * (boundary.type == LEVEL)
+            record["trend"] = (last - first) / span
         first, last = forcing.source_flows(now, stop).T
         self._plan.sources["value"], self._plan.sources["trend"] = first, (last - first) / span
         if forcing.wind is not None:
@@ -66,7 +66,7 @@ class FiniteVolumes:
 
     def water(self) -> Water:
         state = self._work.state[: self._count]
-        return Water(state[:, 0].copy(), state[:, 1] + self._laid.datum, state[:, 2:].copy())
+        return Water(state[:, 0].copy(), state[:, 1] + self._assembly.datum, state[:, 2:].copy())
 
     def discharge(self) -> np.ndarray:
         discharge = self._by_edge("discharge", 0)
@@ -76,13 +76,13 @@ class FiniteVolumes:
 
     def _by_edge(self, name: str, offset: int) -> np.ndarray:
         values = np.empty(len(self._basin.crest))
-        values[self._laid.edges] = self._work.edge_flows.ravel()[offset:][self._laid.flow_places]
-        values[self._laid.rim_edges] = self._work.rims[name]
+        values[self._assembly.edges] = self._work.edge_flows.ravel()[offset:][self._assembly.flow_places]
+        values[self._assembly.boundary_edge_numbers] = self._work.boundary_edges[name]
         return values
 
     def collect(self) -> tuple[np.ndarray, np.ndarray]:
         passed = self._by_edge("passed", WIDTH), self._plan.entries["passed"].copy()
-        self._work.edge_flows[:, 1] = self._work.rims["passed"] = self._plan.entries["passed"] = 0
+        self._work.edge_flows[:, 1] = self._work.boundary_edges["passed"] = self._plan.entries["passed"] = 0
         return passed
 
     def peaks(self) -> Peaks:

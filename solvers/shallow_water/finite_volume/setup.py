@@ -25,12 +25,15 @@ class Assembly:
         cells, (left, right) = self._blocks * BLOCK, mesh.edge_faces.T
         # A levee under the ground does nothing.
         special = (right == OUTSIDE) | (basin.crest > np.maximum(basin.bed[left], basin.bed[right]))
-        self.rim_edges, self.edges = np.flatnonzero(special), np.flatnonzero(~special).astype(np.int32)
-        rims = self._rims(start)
+        self.boundary_edge_numbers, self.edges = (
+            np.flatnonzero(special),
+            np.flatnonzero(~special).astype(np.int32),
+        )
+        records = self._boundary_edges(start)
         neighbours = np.repeat(np.arange(cells, dtype=np.int32), 3).reshape(-1, 3)
         neighbours[: len(mesh)] = mesh.face_faces
-        for sides in (rims["side"], rims["other_side"]):
-            neighbours.ravel()[sides] = -1 - np.arange(len(rims))
+        for sides in (records["side"], records["other_side"]):
+            neighbours.ravel()[sides] = -1 - np.arange(len(records))
 
         fixed = zeros(cells // WIDTH, layout.FIXED_ROWS, WIDTH)
         blocks = np.zeros(self._blocks, layout.BLOCK_RECORD)
@@ -58,58 +61,68 @@ class Assembly:
             places,
             shapes,
         )
-        ends, ratings = self._ends()
+        boundaries, ratings = self._boundary_records()
         self.work = Work(
             np.zeros(1, layout.CLOCK), state, zeros(cells, 4), zeros(cells, 3, 4), zeros(cells, 3, 4),
-            neighbours, fixed, zeros(cells // WIDTH, layout.FEED_ROWS, WIDTH), peaks, np.zeros(self._blocks),
+            neighbours, fixed, zeros(cells // WIDTH, layout.SOURCE_ROWS, WIDTH), peaks, np.zeros(self._blocks),
             np.zeros(self._blocks), blocks, first_group, places, shapes, zeros(first_group[-1], 2, WIDTH),
-            np.searchsorted(rims["cell"] >> BLOCK_BITS, np.arange(self._blocks + 1)), rims, ends, ratings,
+            np.searchsorted(records["cell"] >> BLOCK_BITS, np.arange(self._blocks + 1)), records, boundaries, ratings,
         )  # fmt: skip
         self.plan = self._plan(zeros(cells * runge_kutta, 4), threads)
 
     def _padded(self, values: np.ndarray, filler: float = 0.0) -> np.ndarray:
         return np.r_[values, np.full(self._blocks * BLOCK - len(values), filler)].reshape(-1, WIDTH)
 
-    def _rims(self, start: Water) -> np.ndarray:
-        basin, mesh, edges = self._basin, self._basin.mesh, self.rim_edges
-        rims, (cell, other) = np.zeros(len(edges), layout.RIM), mesh.edge_faces[edges].T
-        rims["type"], rims["crest"] = np.where(other == OUTSIDE, WALL, LEVEE), basin.crest[edges] - self.datum
+    def _boundary_edges(self, start: Water) -> np.ndarray:
+        basin, mesh, edges = self._basin, self._basin.mesh, self.boundary_edge_numbers
+        records, (cell, other) = np.zeros(len(edges), layout.BOUNDARY_EDGE), mesh.edge_faces[edges].T
+        records["type"], records["crest"] = (
+            np.where(other == OUTSIDE, WALL, LEVEE),
+            basin.crest[edges] - self.datum,
+        )
         for index, boundary in enumerate(self._forcing.boundaries):
             members = np.searchsorted(edges, boundary.edges)
-            rims["type"][members], rims["end"][members] = boundary.type, index
-        rims["cell"], rims["other_cell"] = cell, np.where(other == OUTSIDE, cell, other)
+            records["type"][members], records["boundary"][members] = boundary.type, index
+        records["cell"], records["other_cell"] = cell, np.where(other == OUTSIDE, cell, other)
         for name in ("", "other_"):
-            cells = rims[f"{name}cell"]
-            rims[f"{name}side"] = 3 * cells + (mesh.face_edges[cells] == edges[:, None]).argmax(axis=1)
-        rims["length"] = np.hypot(*mesh.normals(edges).T)
-        normal = mesh.normals(edges) / rims["length"][:, None]
-        (rims["normal_x"], rims["normal_y"]), rims["mirror"] = normal.T, rims["type"] == WALL
+            cells = records[f"{name}cell"]
+            records[f"{name}side"] = 3 * cells + (mesh.face_edges[cells] == edges[:, None]).argmax(axis=1)
+        records["length"] = np.hypot(*mesh.normals(edges).T)
+        normal = mesh.normals(edges) / records["length"][:, None]
+        (records["normal_x"], records["normal_y"]), records["mirror"] = normal.T, records["type"] == WALL
         inward = -(start.velocity[cell] * normal).sum(axis=1) * start.depth[cell]
-        rims["entering"] = np.where(
+        records["entering"] = np.where(
             inward > 1e-6 * np.hypot(*start.velocity[cell].T) * start.depth[cell], inward, 0
         )
 
         # Beyond an open edge the surface goes on as the bed does, which keeps a uniform flow uniform.
-        foot = mesh.centres[cell] + normal * (2 / 3 * mesh.area[cell] / rims["length"])[:, None]
+        foot = mesh.centres[cell] + normal * (2 / 3 * mesh.area[cell] / records["length"])[:, None]
         rise = 2 * (interpolate(mesh, mesh.face_faces, basin.bed, cell.astype(int), foot) - basin.bed[cell])
-        rise = np.where((rims["type"] == FREE) & (inward <= 0), np.minimum(rise, 0), rise)
-        rims["rise"] = np.where(np.isin(rims["type"], (WALL, LEVEE)), 0, rise)
-        return rims
+        rise = np.where((records["type"] == FREE) & (inward <= 0), np.minimum(rise, 0), rise)
+        records["rise"] = np.where(np.isin(records["type"], (WALL, LEVEE)), 0, rise)
+        return records
 
-    def _ends(self) -> tuple[np.ndarray, np.ndarray]:
+    def _boundary_records(self) -> tuple[np.ndarray, np.ndarray]:
         boundaries = self._forcing.boundaries
-        ends = np.zeros(len(boundaries), layout.END)
-        for end, boundary in zip(ends, boundaries, strict=True):
-            end["type"], end["tides"], used = boundary.type, len(boundary.tides), slice(len(boundary.tides))
-            end["amplitude"][used], period, end["phase"][used] = boundary.tides.T
-            end["frequency"][used] = 2 * np.pi / period
+        records = np.zeros(len(boundaries), layout.BOUNDARY)
+        for record, boundary in zip(records, boundaries, strict=True):
+            record["type"], record["tides"], used = (
+                boundary.type,
+                len(boundary.tides),
+                slice(len(boundary.tides)),
+            )
+            record["amplitude"][used], period, record["phase"][used] = boundary.tides.T
+            record["frequency"][used] = 2 * np.pi / period
         for suffix, sizes in (
             ("", [len(boundary.edges) for boundary in boundaries]),
             ("_row", [len(boundary.rating) for boundary in boundaries]),
         ):
-            ends[f"stop{suffix}"] = np.cumsum(sizes)
-            ends[f"first{suffix}"] = ends[f"stop{suffix}"] - sizes
-        return ends, np.concatenate([np.empty((0, 2)), *(one.rating for one in boundaries)]) - (self.datum, 0)
+            records[f"stop{suffix}"] = np.cumsum(sizes)
+            records[f"first{suffix}"] = records[f"stop{suffix}"] - sizes
+        return records, np.concatenate([np.empty((0, 2)), *(one.rating for one in boundaries)]) - (
+            self.datum,
+            0,
+        )
 
     def _tasks(self) -> np.ndarray:
         first, second = self._basin.mesh.edge_faces.T >> BLOCK_BITS
@@ -117,10 +130,10 @@ class Assembly:
         tasks = np.zeros((3, self._blocks), layout.TASK)
         tasks["block"] = tasks["lowest"] = tasks["highest"] = np.arange(self._blocks)
         tasks["phase"] = np.arange(3)[:, None]
-        _, exchanges, updates = tasks
-        np.maximum.at(exchanges["highest"], first, second)
-        updates["highest"] = exchanges["highest"]
-        np.maximum.at(updates["highest"], second, exchanges["highest"][first])
+        _, fluxes, updates = tasks
+        np.maximum.at(fluxes["highest"], first, second)
+        updates["highest"] = fluxes["highest"]
+        np.maximum.at(updates["highest"], second, fluxes["highest"][first])
         np.minimum.at(updates["lowest"], second, first)
         return tasks.ravel()[np.argsort(tasks["highest"].ravel(), kind="stable")]
 
@@ -138,7 +151,7 @@ class Assembly:
             np.zeros_like(tasks),
             np.zeros(threads, np.int64),
             np.zeros(BINS * TOP_TIER + 1, np.int64),
-            np.searchsorted(self.rim_edges, open_edges),
+            np.searchsorted(self.boundary_edge_numbers, open_edges),
             np.zeros(len(forcing.sources), layout.SOURCE),
             entries,
             saved,
@@ -201,13 +214,13 @@ def _group_edges(
         group, a, b = slot // WIDTH, edge_nodes[edge, 0], edge_nodes[edge, 1]
         x, y = nodes[b, 1] - nodes[a, 1], nodes[a, 0] - nodes[b, 0]
         length = np.hypot(x, y)
-        for lane in range(slot % WIDTH, WIDTH):
+        for position in range(slot % WIDTH, WIDTH):
             for end in range(2):
-                cell = places[group, 2 * end, lane] = edge_faces[edge, end]
+                cell = places[group, 2 * end, position] = edge_faces[edge, end]
                 side = (face_edges[cell, 1] == edge) + 2 * (face_edges[cell, 2] == edge)
-                places[group, 2 * end + 1, lane] = 3 * cell + side
-            shapes[group, layout.NORMAL_X, lane] = x / length
-            shapes[group, layout.NORMAL_Y, lane] = y / length
+                places[group, 2 * end + 1, position] = 3 * cell + side
+            shapes[group, layout.NORMAL_X, position] = x / length
+            shapes[group, layout.NORMAL_Y, position] = y / length
         shapes[group, layout.LENGTH, slot % WIDTH] = length
         found[i] = 2 * WIDTH * group + slot % WIDTH
         slot += 1

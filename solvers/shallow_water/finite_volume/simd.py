@@ -17,7 +17,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-Lanes = Any
+Vector = Any
 WIDTH = 4
 
 _INDEX = ir.IntType(32)
@@ -25,19 +25,19 @@ _FUSE = ("contract",)  # a product and a sum may become one instruction
 _PLAIN = ("nnan", "nsz")  # so that a maximum is one instruction
 
 
-class _Vector(types.Type):
+class _VectorType(types.Type):
     def __init__(self, element: Any) -> None:
-        super().__init__(f"lanes of {element}")
+        super().__init__(f"vector of {element}")
         self.llvm = ir.VectorType(element, WIDTH)
 
 
-@register_model(_Vector)
+@register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _Vector) -> None:
+    def __init__(self, manager: Any, kind: _VectorType) -> None:
         super().__init__(manager, kind, kind.llvm)
 
 
-_LANES, _MASK = _Vector(ir.DoubleType()), _Vector(ir.IntType(1))
+_VECTOR, _MASK = _VectorType(ir.DoubleType()), _VectorType(ir.IntType(1))
 
 
 def zeros(*shape: int) -> np.ndarray:
@@ -50,7 +50,7 @@ def zeros(*shape: int) -> np.ndarray:
 
 def _like(*kinds: Any) -> Any:
     """The type of the result: a plain number only where all the arguments are."""
-    return _LANES if any(isinstance(kind, _Vector) for kind in kinds) else types.float64
+    return _VECTOR if any(isinstance(kind, _VectorType) for kind in kinds) else types.float64
 
 
 def _shuffle(builder: Any, first: Any, second: Any, *order: int) -> Any:
@@ -61,12 +61,12 @@ def _lowered(build: Callable[..., Any]) -> Callable[..., Any]:
     """Calls `build` with each plain number repeated to the width of the rest."""
 
     def lower(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        values, vector = list(given), _like(*signature.args, signature.return_type)
+        values, widest = list(given), _like(*signature.args, signature.return_type)
         for index, kind in enumerate(signature.args):
             if isinstance(kind, types.Number):
                 values[index] = context.cast(builder, values[index], kind, types.float64)
-                if isinstance(vector, _Vector):
-                    first = builder.insert_element(vector.llvm(ir.Undefined), values[index], _INDEX(0))
+                if isinstance(widest, _VectorType):
+                    first = builder.insert_element(widest.llvm(ir.Undefined), values[index], _INDEX(0))
                     values[index] = _shuffle(builder, first, first, *[0] * WIDTH)
         return build(builder, *values)
 
@@ -84,18 +84,18 @@ def _llvm(name: str, flags: tuple[str, ...] = ()) -> Callable[..., Any]:
     return build
 
 
-def _binary(function: Any, build: Callable[..., Any], result: _Vector = _LANES) -> None:
+def _binary(function: Any, build: Callable[..., Any], result: _VectorType = _VECTOR) -> None:
     def typer(first: Any, second: Any) -> Any:
-        return result if _LANES in (first, second) else None
+        return result if _VECTOR in (first, second) else None
 
     type_callable(function)(lambda _: typer)
-    for pair in ((_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)):
+    for pair in ((_VectorType, _VectorType), (_VectorType, types.Number), (types.Number, _VectorType)):
         lower_builtin(function, *pair)(_lowered(build))
 
 
 def _unary(function: Any, build: Callable[..., Any]) -> None:
-    type_callable(function)(lambda _: lambda value: value if isinstance(value, _Vector) else None)
-    lower_builtin(function, _Vector)(_lowered(build))
+    type_callable(function)(lambda _: lambda value: value if isinstance(value, _VectorType) else None)
+    lower_builtin(function, _VectorType)(_lowered(build))
 
 
 _binary(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=_FUSE))
@@ -130,13 +130,13 @@ def where(_: Any, mask: Any, first: Any, second: Any) -> Any:
 
 
 @intrinsic
-def anywhere(_: Any, mask: Any) -> Any:
+def any_true(_: Any, mask: Any) -> Any:
     bits = ir.IntType(WIDTH)
     return types.boolean(mask), _lowered(lambda b, x: b.icmp_unsigned("!=", b.bitcast(x, bits), bits(0)))
 
 
 @intrinsic
-def greatest(_: Any, values: Any) -> Any:
+def largest_element(_: Any, values: Any) -> Any:
     def build(builder: Any, x: Any) -> Any:
         while half := x.type.count // 2:
             halves = (_shuffle(builder, x, x, *range(start, start + half)) for start in (0, half))
@@ -157,28 +157,28 @@ def rough_inverse_cbrt(_: Any, values: Any) -> Any:
         guess = builder.sub(ir.Constant(integers, [0x54A2_32A3] * WIDTH), third)
         return builder.fpext(builder.bitcast(guess, floats), x.type)
 
-    return _LANES(values), _lowered(build)
+    return _VECTOR(values), _lowered(build)
 
 
 @intrinsic
-def spread(_: Any, number: Any) -> Any:
+def broadcast(_: Any, number: Any) -> Any:
     """Lanes that all hold one number."""
-    return _LANES(number), _lowered(lambda _, x: x)
+    return _VECTOR(number), _lowered(lambda _, x: x)
 
 
 @intrinsic
-def lanes(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+def vector(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, numbers: Any) -> Any:
-        vector = _LANES.llvm(ir.Undefined)
+        built = _VECTOR.llvm(ir.Undefined)
         for index, number in enumerate(numbers):
-            vector = builder.insert_element(vector, number, _INDEX(index))
-        return vector
+            built = builder.insert_element(built, number, _INDEX(index))
+        return built
 
-    return _LANES(*[types.float64] * WIDTH), build
+    return _VECTOR(*[types.float64] * WIDTH), build
 
 
 @intrinsic
-def lane(_: Any, values: Any, index: Any) -> Any:
+def element(_: Any, values: Any, index: Any) -> Any:
     return types.float64(values, types.intp), lambda _, builder, __, given: builder.extract_element(*given)
 
 
@@ -194,7 +194,7 @@ def transpose(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
             builder, [_shuffle(builder, *two, k, k + 1, k + 4, k + 5) for k in (0, 2) for two in pairs]
         )
 
-    return types.UniTuple(_LANES, WIDTH)(a, b, c, d), _lowered(build)
+    return types.UniTuple(_VECTOR, WIDTH)(a, b, c, d), _lowered(build)
 
 
 def _address(context: Any, builder: Any, signature: Any, given: Any, target: Any = None) -> Any:
@@ -208,12 +208,14 @@ def _loading(context: Any, builder: Any, signature: Any, given: Any) -> Any:
 
 @intrinsic
 def item(_: Any, array: Any, index: Any) -> Any:
-    return array.dtype(array, types.intp), lambda c, builder, *rest: builder.load(_address(c, builder, *rest))
+    return array.dtype(array, types.intp), lambda c, builder, *predict_dry: builder.load(
+        _address(c, builder, *predict_dry)
+    )
 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    return _LANES(array, types.intp), _loading
+    return _VECTOR(array, types.intp), _loading
 
 
 @intrinsic
@@ -230,7 +232,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Ask for the cache line of a row. It may lie beyond the array."""
 
     def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        address = builder.bitcast(_address(context, builder, signature, given, _LANES), cgutils.voidptr_t)
+        address = builder.bitcast(_address(context, builder, signature, given, _VECTOR), cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(function, [address, _INDEX(0), _INDEX(3), _INDEX(1)])

@@ -6,9 +6,9 @@ from numba import int64, prange
 
 from solvers.compiled import Records, compiled, inner, kernel, parallel, pasted
 from solvers.shallow_water.finite_volume import layout
-from solvers.shallow_water.finite_volume.fluxes import exchange
-from solvers.shallow_water.finite_volume.forcing import close_cycle, foresee, open_cycle
-from solvers.shallow_water.finite_volume.layout import EXCHANGE, PREDICT, Plan, Work, read_rows
+from solvers.shallow_water.finite_volume.fluxes import compute_fluxes
+from solvers.shallow_water.finite_volume.forcing import anticipate_forcing, close_cycle, open_cycle
+from solvers.shallow_water.finite_volume.layout import FLUXES, PREDICT, Plan, Work, read_rows
 from solvers.shallow_water.finite_volume.local_steps import ASLEEP, schedule
 from solvers.shallow_water.finite_volume.reconstruction import predict
 from solvers.shallow_water.finite_volume.simd import (
@@ -31,15 +31,15 @@ def _perform(work: Work, tasks: Records, beginning: int, ending: int, own: int, 
     """Do the tasks of the tiers that are due, but postpone those that need blocks before `own`."""
     count = 0
     for task in tasks:
-        if task.tier > (beginning if task.phase <= EXCHANGE else ending):
+        if task.tier > (beginning if task.phase <= FLUXES else ending):
             continue
         if task.lowest < own:
             postponed[count] = task
             count += 1
         elif task.phase == PREDICT:
             predict(work, task.block)
-        elif task.phase == EXCHANGE:
-            exchange(work, task.block)
+        elif task.phase == FLUXES:
+            compute_fluxes(work, task.block)
         else:
             update(work, task.block)
     return count
@@ -138,13 +138,13 @@ def advance(work: Work, plan: Plan, stop: float, pause: float, budget: int) -> b
     if stop == clock.time:
         clock.moving = False
         _perform(work, plan.tasks, not_due, due, due, plan.postponed)
-        foresee(work, plan, 0.0)
+        anticipate_forcing(work, plan, 0.0)
         _perform(work, plan.tasks, due, not_due, due, plan.postponed)
         clock.moving = True
     while clock.time < min(stop, pause) and budget > 0:
         remaining = stop - clock.time
         longest = min(clock.horizon, clock.largest_step, remaining)
-        foresee(work, plan, longest)
+        anticipate_forcing(work, plan, longest)
         cycle = schedule(work, plan, longest, remaining)
         if not clock.horizon > SHORTEST_STEP:
             return False

@@ -61,7 +61,7 @@ def test_the_explicit_formula_meets_its_own_column():
 
 
 def test_the_gate_solves_energy_and_momentum():
-    def misses(unknown):
+    def residuals(unknown):
         q, y = unknown
         jet = 0.61 * 0.5
         return 3 + q**2 / (2 * G * 9) - y - q**2 / (2 * G * jet**2), y**2 / 2 + q**2 / (
@@ -69,7 +69,7 @@ def test_the_gate_solves_energy_and_momentum():
         ) - 2.4**2 / 2 - q**2 / (G * 2.4)
 
     found = gate(upstream=3, downstream=2.4, opening=0.5)
-    assert (found["discharge"], found["depth_behind"]) == pytest.approx(fsolve(misses, (1.2, 2.2)))
+    assert (found["discharge"], found["depth_behind"]) == pytest.approx(fsolve(residuals, (1.2, 2.2)))
     assert gate(upstream=3, downstream=2.4, discharge=found["discharge"])["opening"] == pytest.approx(0.5)
 
 
