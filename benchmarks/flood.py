@@ -86,10 +86,8 @@ def evolve(domain: Any, duration: float, output: float, faces: Any = slice(None)
 
 def show(case: str, cells: int, rows: dict[str, tuple[float, str]]) -> None:
     for name, (seconds, accuracy) in rows.items():
-        print(
-            f"| {case} | {cells:,} | {name} | {seconds:.3g} | {seconds / rows['Thalweg'][0]:.1f} | {miss} |",
-            flush=True,
-        )
+        ratio = seconds / rows["Thalweg"][0]
+        print(f"| {case} | {cells:,} | {name} | {seconds:.3g} | {ratio:.1f} | {accuracy} |", flush=True)
 
 
 def dam_break(side: float, spacing: float, duration: float) -> gistools.Model:
@@ -143,7 +141,7 @@ def merewether(folder: Path) -> None:
     rows = {}
     for name, took, depth in (("Thalweg", seconds, found["depth"][-1]), ("ANUGA DE0", theirs, depths[-1])):
         errors = floods.mark_errors(mesh.centres, depth, found["bed"] + depth)
-        rows[name] = took, f"{np.abs(misses).mean():.3f} m {misses.round(2)}"
+        rows[name] = took, f"{np.abs(errors).mean():.3f} m {errors.round(2)}"
     show("Merewether", len(mesh), rows)
 
 

@@ -61,13 +61,9 @@ def build_setup(
     series = Series(inputs.layers.get("series"), settings.time.duration, problems)
     bed = read_bed(meshed, inputs, problems)
     crests = read_crests(meshed, inputs, bed, problems)
-    basin = Basin(
-        mesh,
-        bed,
-        *read_friction(meshed, inputs, problems),
-        crests,
-        read_coriolis(settings.forces, meshed, inputs, problems),
-    )
+    manning, chezy = read_friction(meshed, inputs, problems)
+    coriolis = read_coriolis(settings.forces, meshed, inputs, problems)
+    basin = Basin(mesh, bed=bed, manning=manning, chezy=chezy, crest=crests, coriolis=coriolis)
     zones, rates = meshed.regions.combinations(
         ["reaeration", *(rate.name for rate in rates_of(quality.constituents))]
     )
@@ -91,7 +87,11 @@ def build_setup(
     conduits = read_conduits(meshed, bed, neighbours, inputs, series, problems)
     sources = tuple(feature.source for feature in source_features)
     forcing = Forcing(
-        series.times, tuple(end for _, end in boundaries), sources, wind, tuple(one for _, one in conduits)
+        times=series.times,
+        boundaries=tuple(one for _, one in boundaries),
+        sources=sources,
+        wind=wind,
+        conduits=tuple(one for _, one in conduits),
     )
     deepest = (
         float(start.depth.max()) if not (boundaries or source_features) and start.depth.any() else np.inf
@@ -99,20 +99,20 @@ def build_setup(
     threshold = settings.maps.threshold or min(USUAL_THRESHOLD, float(f"{deepest / 50:.1g}"))
     stations = Stations(meshed, inputs, bed, neighbours, problems)
     setup = FloodSetup(
-        inputs,
-        meshed,
-        basin,
-        forcing,
-        [one for one, _ in boundaries],
-        source_features,
-        start,
-        concentrations,
-        chemistry,
-        zones,
-        stations,
-        neighbours,
-        threshold,
-        [given for given, _ in conduits],
+        inputs=inputs,
+        meshed=meshed,
+        basin=basin,
+        forcing=forcing,
+        conditions=[one for one, _ in boundaries],
+        source_features=source_features,
+        start=start,
+        concentrations=concentrations,
+        chemistry=chemistry,
+        zones=zones,
+        stations=stations,
+        neighbours=neighbours,
+        threshold=threshold,
+        structures=[given for given, _ in conduits],
     )
     if not problems.errors:
         _check(setup, settings, problems)

@@ -41,10 +41,10 @@ class Constituents:
             react = None if setup.chemistry.kinetics.inert else self._reactor
             self.pollutants = Pollutants(
                 setup.concentrations,
-                quality.dispersion,
-                quality.transverse_dispersion,
-                react,
-                self._reactor.longest_period if react else np.inf,
+                along=quality.dispersion,
+                across=quality.transverse_dispersion,
+                react=react,
+                longest_period=self._reactor.longest_period if react else np.inf,
             )
 
     def values(self, snapshot: Snapshot) -> dict[str, np.ndarray]:

@@ -74,14 +74,15 @@ def read_boundaries(
             condition.type == "discharge" and condition.values.max() > 0
         )
         loads = carried(layer, row, faces, enters)
-        found.append(
-            (
-                condition,
-                Boundary(
-                    TYPES[condition.type], edges, condition.values, condition.tides, condition.rating, loads
-                ),
-            )
+        boundary = Boundary(
+            TYPES[condition.type],
+            edges,
+            condition.values,
+            tides=condition.tides,
+            rating=condition.rating,
+            concentrations=loads,
         )
+        found.append((condition, boundary))
     return found
 
 

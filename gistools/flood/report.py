@@ -46,7 +46,7 @@ def flood_report(
 def _flood(product: Product, setup: FloodSetup, run: Run, areas: np.ndarray) -> Iterator[Finding]:
     peaks, mesh = run.peaks, setup.meshed.mesh
     fresh = (peaks.arrival > 0) & np.isfinite(peaks.arrival)
-    text = f"Wherever the water gets deeper than {site.threshold:g} m."
+    text = f"Wherever the water gets deeper than {setup.threshold:g} m."
     if fresh.any() and (peaks.arrival == 0).any():
         text += f" Of that, {area(mesh.area[fresh].sum())} is dry at the start."
     yield Finding("Land under water", area(areas.sum()), text)
@@ -54,7 +54,7 @@ def _flood(product: Product, setup: FloodSetup, run: Run, areas: np.ndarray) -> 
     face = int(np.where(fresh, peaks.depth, 0).argmax() if fresh.any() else peaks.depth.argmax())
     text = (
         "On ground that was dry. "
-        f"The water gets there {moment(peaks.arrival[face], site.inputs.start, 'at ')}."
+        f"The water gets there {moment(peaks.arrival[face], setup.inputs.start, 'at ')}."
         if fresh.any()
         else "At any time."
     )

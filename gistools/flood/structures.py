@@ -60,7 +60,7 @@ def read_conduits(
         opening = (
             np.full(len(series.times), min(one.opening, 1e9)) if given.opening is None else given.opening
         )
-        found.append((given, Conduit(one, start, end, opening, given.switch)))
+        found.append((given, Conduit(one, start=start, end=end, opening=opening, switch=given.switch)))
     return found
 
 

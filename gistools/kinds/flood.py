@@ -50,7 +50,7 @@ def build(job: Job[FloodSettings]) -> Built:
     )
     if (cells := raster_size(setup, settings.maps.cell_size)[1]) > CELL_LIMIT:
         problems.error(
-            f"[maps] cell_size makes rasters of {cells:,} cells; the limit is {LIMIT:,}.", "Raise it."
+            f"[maps] cell_size makes rasters of {cells:,} cells; the limit is {CELL_LIMIT:,}.", "Raise it."
         )
     observations = read_observations(job.inputs, settings.time.duration, (), problems)
     reads = (restart_file(settings.initial, job.folder),) if settings.initial.restart else ()
@@ -127,13 +127,13 @@ def _run(
 ) -> tuple[Run, float]:
     solver, written = job.settings.solver, set(outputs)
     options = Options(
-        solver.scheme,
-        solver.stepping == "rk3",
-        solver.courant,
-        solver.theta,
-        job.settings.time.step or np.inf,
-        setup.threshold,
-        solver.threads,
+        scheme=solver.scheme,
+        runge_kutta=solver.stepping == "rk3",
+        courant=solver.courant,
+        theta=solver.theta,
+        largest_step=job.settings.time.step or np.inf,
+        threshold=setup.threshold,
+        threads=solver.threads,
     )
 
     def record(snapshot: Snapshot) -> None:
@@ -156,9 +156,9 @@ def _run(
                 setup.start,
                 times,
                 options,
-                constituents.pollutants,
-                record,
-                lambda share: job.progress("Solving", share),
+                pollutants=constituents.pollutants,
+                record=record,
+                progress=lambda share: job.progress("Solving", share),
             )
     except SolverError as error:
         raise RunError([setup.meshed.explain(error)]) from error

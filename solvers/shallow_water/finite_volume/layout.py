@@ -31,8 +31,8 @@ HOPS = 2 ** (TOP_TIER - 1)  # cells that a wave can cross in the longest step: o
 WEIGHTS, NORMALS = 0, 6
 BED, INVERSE_AREA, PER_WAVE, MANNING, CHEZY = range(10, 15)  # the last two as g·n² and g/C²
 FIXED_ROWS = 15
-# In `Work.feeds`: what sources give and ask for (m/s), the depth that they took in this cycle, the share of
-# its velocity that the water loses to friction in a second, and the push of its own surface slope.
+# In `Work.source_terms`: what sources give and ask for (m/s), the depth that they took in this cycle, the
+# share of its velocity that the water loses to friction in a second, and the push of its surface slope.
 SUPPLY, DEMAND, TAKEN, RESISTANCE, SLOPE_X, SLOPE_Y = range(6)
 SOURCE_ROWS = 6
 # In `Work.peaks`.
@@ -55,7 +55,7 @@ BOUNDARY_EDGE = _record(
     "type boundary cell side other_cell other_side",
     "normal_x normal_y length rise mirror crest share entering discharge passed",
 )
-# A boundary: its range in `Work.end_rims` and `Work.ratings`, and its value at the clock's `since`.
+# A boundary: its range in `Plan.boundary_members` and `Work.ratings`, and its value at the clock's `since`.
 BOUNDARY = np.dtype(
     [
         *((name, "i4") for name in ("type", "first", "stop", "first_row", "stop_row", "tides")),
@@ -93,7 +93,7 @@ class Work(NamedTuple):
     rates: np.ndarray  # their change per second
     sides: np.ndarray  # the same in the middle of each side, halfway through the step
     gains: np.ndarray  # for each side: volume and momentum that came in this step; the most discharge out
-    neighbours: np.ndarray  # across each side; −1 − index for a rim
+    neighbours: np.ndarray  # across each side; −1 − index for a boundary edge
     fixed: np.ndarray
     source_terms: np.ndarray
     peaks: np.ndarray

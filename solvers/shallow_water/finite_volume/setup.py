@@ -25,10 +25,8 @@ class Assembly:
         cells, (left, right) = self._blocks * BLOCK, mesh.edge_faces.T
         # A levee under the ground does nothing.
         special = (right == OUTSIDE) | (basin.crest > np.maximum(basin.bed[left], basin.bed[right]))
-        self.boundary_edge_numbers, self.edges = (
-            np.flatnonzero(special),
-            np.flatnonzero(~special).astype(np.int32),
-        )
+        self.boundary_edge_numbers = np.flatnonzero(special)
+        self.edges = np.flatnonzero(~special).astype(np.int32)
         records = self._boundary_edges(start)
         neighbours = np.repeat(np.arange(cells, dtype=np.int32), 3).reshape(-1, 3)
         neighbours[: len(mesh)] = mesh.face_faces
@@ -52,22 +50,38 @@ class Assembly:
         first_group = np.r_[0, np.cumsum(-(-counts // WIDTH))]
         places, shapes = np.zeros((first_group[-1], 4, WIDTH), np.int32), zeros(first_group[-1], 3, WIDTH)
         self.flow_places = _group_edges(
-            mesh.nodes,
-            mesh.edge_nodes,
-            mesh.edge_faces,
-            mesh.face_edges,
-            self.edges,
-            first_group,
-            places,
-            shapes,
+            nodes=mesh.nodes,
+            edge_nodes=mesh.edge_nodes,
+            edge_faces=mesh.edge_faces,
+            face_edges=mesh.face_edges,
+            edges=self.edges,
+            first_group=first_group,
+            places=places,
+            shapes=shapes,
         )
         boundaries, ratings = self._boundary_records()
         self.work = Work(
-            np.zeros(1, layout.CLOCK), state, zeros(cells, 4), zeros(cells, 3, 4), zeros(cells, 3, 4),
-            neighbours, fixed, zeros(cells // WIDTH, layout.SOURCE_ROWS, WIDTH), peaks, np.zeros(self._blocks),
-            np.zeros(self._blocks), blocks, first_group, places, shapes, zeros(first_group[-1], 2, WIDTH),
-            np.searchsorted(records["cell"] >> BLOCK_BITS, np.arange(self._blocks + 1)), records, boundaries, ratings,
-        )  # fmt: skip
+            clock=np.zeros(1, layout.CLOCK),
+            state=state,
+            rates=zeros(cells, 4),
+            sides=zeros(cells, 3, 4),
+            gains=zeros(cells, 3, 4),
+            neighbours=neighbours,
+            fixed=fixed,
+            source_terms=zeros(cells // WIDTH, layout.SOURCE_ROWS, WIDTH),
+            peaks=peaks,
+            started=np.zeros(self._blocks),
+            halfway=np.zeros(self._blocks),
+            blocks=blocks,
+            first_group=first_group,
+            edge_places=places,
+            edge_shapes=shapes,
+            edge_flows=zeros(first_group[-1], 2, WIDTH),
+            first_boundary_edge=np.searchsorted(records["cell"] >> BLOCK_BITS, np.arange(self._blocks + 1)),
+            boundary_edges=records,
+            boundaries=boundaries,
+            ratings=ratings,
+        )
         self.plan = self._plan(zeros(cells * runge_kutta, 4), threads)
 
     def _padded(self, values: np.ndarray, filler: float = 0.0) -> np.ndarray:
@@ -76,10 +90,8 @@ class Assembly:
     def _boundary_edges(self, start: Water) -> np.ndarray:
         basin, mesh, edges = self._basin, self._basin.mesh, self.boundary_edge_numbers
         records, (cell, other) = np.zeros(len(edges), layout.BOUNDARY_EDGE), mesh.edge_faces[edges].T
-        records["type"], records["crest"] = (
-            np.where(other == OUTSIDE, WALL, LEVEE),
-            basin.crest[edges] - self.datum,
-        )
+        records["type"] = np.where(other == OUTSIDE, WALL, LEVEE)
+        records["crest"] = basin.crest[edges] - self.datum
         for index, boundary in enumerate(self._forcing.boundaries):
             members = np.searchsorted(edges, boundary.edges)
             records["type"][members], records["boundary"][members] = boundary.type, index
@@ -106,11 +118,8 @@ class Assembly:
         boundaries = self._forcing.boundaries
         records = np.zeros(len(boundaries), layout.BOUNDARY)
         for record, boundary in zip(records, boundaries, strict=True):
-            record["type"], record["tides"], used = (
-                boundary.type,
-                len(boundary.tides),
-                slice(len(boundary.tides)),
-            )
+            record["type"], record["tides"] = boundary.type, len(boundary.tides)
+            used = slice(len(boundary.tides))
             record["amplitude"][used], period, record["phase"][used] = boundary.tides.T
             record["frequency"][used] = 2 * np.pi / period
         for suffix, sizes in (
@@ -119,10 +128,8 @@ class Assembly:
         ):
             records[f"stop{suffix}"] = np.cumsum(sizes)
             records[f"first{suffix}"] = records[f"stop{suffix}"] - sizes
-        return records, np.concatenate([np.empty((0, 2)), *(one.rating for one in boundaries)]) - (
-            self.datum,
-            0,
-        )
+        ratings = np.concatenate([np.empty((0, 2)), *(one.rating for one in boundaries)])
+        return records, ratings - (self.datum, 0)
 
     def _tasks(self) -> np.ndarray:
         first, second = self._basin.mesh.edge_faces.T >> BLOCK_BITS
@@ -143,18 +150,21 @@ class Assembly:
         entries = np.zeros(len(cell), layout.ENTRY)
         entries["source"], entries["cell"], entries["share"] = source, cell, share
         open_edges = np.concatenate([np.empty(0, int), *(boundary.edges for boundary in forcing.boundaries)])
+        first_near, near, hops = _surroundings(self._basin.mesh.face_faces, self._blocks)
         return Plan(
-            *_surroundings(self._basin.mesh.face_faces, self._blocks),
-            tasks,
-            np.zeros_like(tasks),
-            np.zeros((TOP_TIER + 1, threads + 1), np.int64),
-            np.zeros_like(tasks),
-            np.zeros(threads, np.int64),
-            np.zeros(BINS * TOP_TIER + 1, np.int64),
-            np.searchsorted(self.boundary_edge_numbers, open_edges),
-            np.zeros(len(forcing.sources), layout.SOURCE),
-            entries,
-            saved,
+            first_near=first_near,
+            near=near,
+            hops=hops,
+            tasks=tasks,
+            awake=np.zeros_like(tasks),
+            shares=np.zeros((TOP_TIER + 1, threads + 1), np.int64),
+            postponed=np.zeros_like(tasks),
+            postponed_ends=np.zeros(threads, np.int64),
+            histogram=np.zeros(BINS * TOP_TIER + 1, np.int64),
+            boundary_members=np.searchsorted(self.boundary_edge_numbers, open_edges),
+            sources=np.zeros(len(forcing.sources), layout.SOURCE),
+            entries=entries,
+            saved=saved,
         )
 
 

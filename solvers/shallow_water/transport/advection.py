@@ -207,8 +207,19 @@ def advect(
                 if _leaving(stencil, motion, cell, k) > 0:
                     carried[stencil.edges[cell, k]] = values[cell]
         else:
-            _reconstruct(stencil, motion, volume, wet, values, carried, cell)
-    _mix(stencil, motion, volume, load, values, carried, mixed, queue, waiting, count)
+            _reconstruct(stencil, motion, volume=volume, wet=wet, values=values, carried=carried, cell=cell)
+    _mix(
+        stencil,
+        motion,
+        volume=volume,
+        load=load,
+        values=values,
+        carried=carried,
+        mixed=mixed,
+        queue=queue,
+        waiting=waiting,
+        count=count,
+    )
     for cell in motion.cells:
         taken += motion.removed[cell] * mixed[cell]
         if motion.out[cell] > FLUSHED * volume[cell]:

@@ -39,7 +39,15 @@ class Transport:
             np.int8
         )
         weights = gradient_weights(mesh.centres, near, offsets)
-        self._stencil = Stencil(mesh.face_faces, near, mesh.face_edges, signs, weights, offsets, mesh.centres)
+        self._stencil = Stencil(
+            across=mesh.face_faces,
+            near=near,
+            edges=mesh.face_edges,
+            signs=signs,
+            weights=weights,
+            offsets=offsets,
+            centres=mesh.centres,
+        )
         self._links = self._link(water)
 
     def stored(self) -> np.ndarray:
@@ -117,8 +125,19 @@ class Transport:
             coefficients = ALONG * scale, ACROSS * scale if across is None else np.full(len(mesh), across)
         else:
             coefficients = np.full(len(mesh), along), np.full(len(mesh), along if across is None else across)
-        shape = mesh.nodes, mesh.edge_nodes, mesh.edge_faces, mesh.centres, mesh.area, basin.crest
-        links, rates = link_up(*shape, water.depth, water.level, water.velocity, *coefficients)
+        links, rates = link_up(
+            nodes=mesh.nodes,
+            edge_nodes=mesh.edge_nodes,
+            edge_faces=mesh.edge_faces,
+            centres=mesh.centres,
+            area=mesh.area,
+            crest=basin.crest,
+            depth=water.depth,
+            level=water.level,
+            velocity=water.velocity,
+            along=coefficients[0],
+            across=coefficients[1],
+        )
         return links, 0.3 / max(_nearly_greatest(rates), 1e-30)
 
     def _spread(self, period: float) -> None:
