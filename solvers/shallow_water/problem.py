@@ -29,6 +29,10 @@ class Basin:
     crest: np.ndarray  # of the levee on each edge; NaN where there is none
     coriolis: float = 0.0  # 1/s
 
+    def lowest_bed(self, edges: np.ndarray) -> float:
+        """Give the lowest bed behind some outer edges, which is where a rating on them passes nothing."""
+        return float(self.bed[self.mesh.edge_faces[edges, 0]].min(initial=np.inf))
+
 
 @dataclass(frozen=True, eq=False)
 class Boundary:

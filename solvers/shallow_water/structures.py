@@ -9,6 +9,7 @@ import numpy as np
 from solvers.compiled import GRAVITY, Record, kernel
 from solvers.shallow_water.problem import DRY, Basin, Forcing, Source, Water
 from solvers.structures.laws import discharge
+from solvers.structures.pumps import pump_runs, sensed_level
 from solvers.structures.records import Side, pack
 
 LONGEST_PERIOD = 30.0  # s
@@ -103,9 +104,8 @@ class Conduits:
         for i, (given, one) in enumerate(zip(self._given, self._records, strict=True)):
             one["opening"] = self.forcing.at(given.opening, time)
             if given.switch:
-                start, stop = given.switch
-                duty = (levels[2 * i + (start < stop)] - stop) / (start - stop)
-                one["share"] = self._running[i] = duty >= 1 or (self._running[i] and duty > 0)
+                level = sensed_level(levels[2 * i], levels[2 * i + 1], *given.switch)
+                one["share"] = self._running[i] = pump_runs(self._running[i], level, *given.switch)
             self.discharge[i] = _implicit(one, self._curves, ends[i], self.discharge[i])
         most = volume.reshape(-1, 2) / span
         self.discharge = np.clip(self.discharge, -most[:, 1], most[:, 0])

@@ -17,13 +17,15 @@ from solvers.shallow_water.problem import (
     Boundary,
     Forcing,
 )
+from solvers.structures.weirs import rated_with_slope
 
 
 class Boundaries:
     """Arrays have a row for each outer edge, and a column for each of its ends."""
 
     def __init__(self, basin: Basin, forcing: Forcing, start: np.ndarray) -> None:
-        mesh, self._forcing, edges = basin.mesh, forcing, basin.mesh.outer_edges
+        self._basin, self._forcing = basin, forcing
+        mesh, edges = basin.mesh, basin.mesh.outer_edges
         self.nodes, self._count = mesh.edge_nodes[edges], len(mesh.nodes)
         self._half = np.hypot(*mesh.normals(edges).T)[:, None] / 2
         self._normal = mesh.normals(edges) / (2 * self._half)
@@ -102,10 +104,10 @@ class Boundaries:
                 discharge[rows] = np.where(falls, normal, discharge[rows])
                 rising[rows] = np.where(falls, 5 / 3 * normal / h, rising[rows])
             elif boundary.type != LEVEL:
-                curve, mean = boundary.rating, np.average(level[self.nodes[rows]], weights=conveyance)
-                row = int(np.clip(np.searchsorted(curve[:, 0], mean), 1, len(curve) - 1))
-                slope = (curve[row, 1] - curve[row - 1, 1]) / (curve[row, 0] - curve[row - 1, 0])
-                total, shares = curve[row, 1] + slope * (mean - curve[row, 0]), conveyance / conveyance.sum()
+                mean = float(np.average(level[self.nodes[rows]], weights=conveyance))
+                lowest = self._basin.lowest_bed(boundary.edges)
+                total, slope = rated_with_slope(np.ascontiguousarray(boundary.rating, float), lowest, mean)
+                shares = conveyance / conveyance.sum()
                 discharge[rows], rising[rows] = max(total, 0) * shares, (total > 0) * slope * shares
         return discharge, rising
 

@@ -20,6 +20,7 @@ from solvers.shallow_water.finite_volume.simd import (
     vector,
 )
 from solvers.shallow_water.problem import DISCHARGE, FREE, LEVEE, LEVEL, NORMAL_DEPTH, RATING, WALL
+from solvers.structures.weirs import crest_discharge, energy_head, rated
 
 
 @inner
@@ -83,15 +84,6 @@ def _held_level(depth: float, outward: float, beyond: float) -> tuple[float, flo
 
 
 @inner
-def _rated(ratings: np.ndarray, boundary: Record, level: float) -> float:
-    row = boundary.first_row + 1
-    while row < boundary.stop_row - 1 and ratings[row, 0] < level:
-        row += 1
-    slope = (ratings[row, 1] - ratings[row - 1, 1]) / (ratings[row, 0] - ratings[row - 1, 0])
-    return max(ratings[row - 1, 1] + slope * (level - ratings[row - 1, 0]), 0.0)
-
-
-@inner
 def _open_boundary(
     work: Work, edge: Record, depth: float, level: float, outward: float, time: float
 ) -> tuple[float, float]:
@@ -106,7 +98,8 @@ def _open_boundary(
     elif edge.type == FREE:
         discharge = -edge.entering if edge.entering else max(depth * outward, 0.0)
     elif edge.type == RATING:
-        discharge = _rated(work.ratings, boundary, level) * edge.share / edge.length
+        curve = work.ratings[boundary.first_row : boundary.stop_row]
+        discharge = max(rated(curve, boundary.lowest_bed, level), 0.0) * edge.share / edge.length
     elif edge.type == NORMAL_DEPTH and depth > 0:
         manning = item(work.fixed, flat_index(edge.cell, layout.MANNING, FIXED_ROWS))
         drag = (
@@ -119,12 +112,8 @@ def _open_boundary(
 
 @inner
 def _weir(upper: float, approach: float, lower: float) -> float:
-    """Over a broad crest, free or drowned. Levels count from the crest."""
-    if upper <= 0:
-        return 0.0
-    head = upper + min(max(approach, 0.0) ** 2 / (2 * GRAVITY), 0.5 * upper)
-    depth = max(lower, 2 / 3 * head)
-    return depth * np.sqrt(2 * GRAVITY * max(head - depth, 0.0))
+    """Give the unit discharge over a levee. Levels count from its crest."""
+    return crest_discharge(energy_head(upper, max(approach, 0.0)), lower) if upper > 0 else 0.0
 
 
 @inner

@@ -59,7 +59,7 @@ BOUNDARY_EDGE = _record(
 BOUNDARY = np.dtype(
     [
         *((name, "i4") for name in ("type", "first", "stop", "first_row", "stop_row", "tides")),
-        *((name, "f8") for name in ("value", "trend")),
+        *((name, "f8") for name in ("value", "trend", "lowest_bed")),
         *((name, "f8", MOST_TIDES) for name in ("amplitude", "frequency", "phase")),
     ],
     align=True,

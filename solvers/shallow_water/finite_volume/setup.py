@@ -119,6 +119,7 @@ class Assembly:
         records = np.zeros(len(boundaries), layout.BOUNDARY)
         for record, boundary in zip(records, boundaries, strict=True):
             record["type"], record["tides"] = boundary.type, len(boundary.tides)
+            record["lowest_bed"] = self._basin.lowest_bed(boundary.edges) - self.datum
             used = slice(len(boundary.tides))
             record["amplitude"][used], period, record["phase"][used] = boundary.tides.T
             record["frequency"][used] = 2 * np.pi / period
