@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,7 @@ from gistools.flood.forcing import (
     read_wind,
 )
 from gistools.flood.ground import read_bed, read_crests, read_friction
-from gistools.flood.initial import initial_state
+from gistools.flood.initial import earlier_inflow_edges, initial_state
 from gistools.flood.stations import Stations
 from gistools.flood.structures import read_conduits
 from gistools.inputs.boundaries import Condition
@@ -27,6 +27,7 @@ from gistools.problems import Problems
 from gistools.quality.chemistry import build_chemistry
 from gistools.quality.loads import inflow_concentrations
 from gistools.reading.inputs import Inputs, Layer
+from gistools.run.restart import restart_file
 from gistools.schema.flood_settings import FloodSettings
 from gistools.schema.quality_settings import rates_of
 from solvers.quality.problem import Chemistry
@@ -93,6 +94,9 @@ def build_setup(
         wind=wind,
         conduits=tuple(one for _, one in conduits),
     )
+    if settings.initial.restart and not problems.errors:
+        earlier = earlier_inflow_edges(mesh, restart_file(settings.initial, folder))
+        forcing = replace(forcing, inflow_edges=earlier)
     deepest = (
         float(start.depth.max()) if not (boundaries or source_features) and start.depth.any() else np.inf
     )

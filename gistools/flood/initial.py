@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,9 +15,13 @@ from gistools.reading.inputs import Inputs
 from gistools.run.restart import read_restart
 from gistools.schema.flood_settings import FloodInitial, FloodSettings
 from gistools.schema.quality_settings import inputs_of
+from gistools.writing.ugrid import read_ugrid
+from solvers.mesh.triangles import Mesh
 from solvers.quality.problem import Chemistry
 from solvers.quality.waters import complete
-from solvers.shallow_water.problem import Water
+from solvers.shallow_water.problem import Water, inflow_edges
+
+INFLOW_EDGES = "inflow_edges"  # the attribute of mesh.nc by which one restart hands them to the next
 
 
 def initial_state(
@@ -69,6 +74,18 @@ def initial_state(
                 "It is a level, not a depth. Check its datum, or set [initial] depth.",
             )
     return Water(depth, bed + depth, np.column_stack(velocity).astype(float)), concentrations.astype(float)
+
+
+def earlier_inflow_edges(mesh: Mesh, path: Path) -> np.ndarray:
+    """Find the edges where a free boundary could let water in during the run whose mesh file this is.
+
+    A restart keeps those. Its own first state would turn any water that runs away from an edge into a river.
+    """
+    first = read_ugrid(path, ["depth", "velocity_x", "velocity_y"], 0)
+    if INFLOW_EDGES in first.attributes:
+        return np.array(json.loads(first.attributes[INFLOW_EDGES]), int)
+    velocity = np.column_stack([first.values["velocity_x"], first.values["velocity_y"]])
+    return inflow_edges(mesh, first.values["depth"], velocity)
 
 
 def _earlier(

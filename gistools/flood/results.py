@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import pandas as pd
 import shapely
 
 from gistools.flood.build import FloodSetup
+from gistools.flood.initial import INFLOW_EDGES
 from gistools.inputs.observations import fit_columns
 from gistools.quality.summary import passage_columns
 from gistools.writing.outputs import VectorOutput
@@ -39,17 +41,18 @@ class Recorder:
         self.conduits: list[tuple[float, np.ndarray]] = []
         places = dict.fromkeys([*FACE_QUANTITIES, *constituents], "face")
         shown = constituents[0] if constituents else "depth"
+        inherited = setup.forcing.inflow_edges
         self.writer = mesh_writer(
             path,
-            mesh.nodes,
-            mesh.face_nodes,
-            setup.inputs.crs,
-            setup.inputs.start,
-            places,
-            {"bed": setup.basin.bed},
-            {},
-            shown,
-            setup.threshold,
+            nodes=mesh.nodes,
+            elements=mesh.face_nodes,
+            crs=setup.inputs.crs,
+            start=setup.inputs.start,
+            places=places,
+            constants={"bed": setup.basin.bed},
+            attributes={} if inherited is None else {INFLOW_EDGES: json.dumps(inherited.tolist())},
+            shown=shown,
+            threshold=setup.threshold,
         )
 
     def sample(self, snapshot: Snapshot) -> None:

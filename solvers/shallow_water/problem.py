@@ -15,6 +15,7 @@ WALL, DISCHARGE, LEVEL, NORMAL_DEPTH, CRITICAL, RATING, FREE, LEVEE = range(8)
 
 MOST_TIDES = 64  # constituents of one boundary
 DRY = 1e-6  # m: a thinner film has no velocity, and stays where it is
+STILL = 1e-3  # m/s: slower water has no direction to speak of
 AIR_TO_WATER = 1.225e-3  # ratio of the densities
 
 
@@ -77,10 +78,18 @@ class Forcing:
     sources: tuple[Source, ...] = ()
     wind: np.ndarray | None = None  # its velocity at 10 m, as x and y
     conduits: tuple[Conduit, ...] = ()
+    inflow_edges: np.ndarray | None = (
+        None  # where a free boundary may let water in; by default `inflow_edges`
+    )
 
     @property
     def shortest_tide(self) -> float:
         return min((one.tides[:, 1].min(initial=np.inf) for one in self.boundaries), default=np.inf)
+
+    def admits(self, mesh: Mesh, start: Water, edges: np.ndarray) -> np.ndarray:
+        """Say for each of some edges whether it may let water in, if its boundary is free."""
+        given = self.inflow_edges
+        return np.isin(edges, inflow_edges(mesh, start.depth, start.velocity) if given is None else given)
 
     def changes(self) -> np.ndarray:
         """The times that no step may pass over."""
@@ -154,6 +163,13 @@ class Peaks:
     unit_discharge: np.ndarray
     arrival: np.ndarray  # infinite where the water never came
     duration: np.ndarray
+
+
+def inflow_edges(mesh: Mesh, depth: np.ndarray, velocity: np.ndarray) -> np.ndarray:
+    """Find the outer edges across which a current enters. Those of a free boundary keep it going."""
+    faces, normals = mesh.edge_faces[mesh.outer_edges, 0], mesh.normals(mesh.outer_edges)
+    inward = -(velocity[faces] * normals).sum(axis=1) / np.hypot(*normals.T)
+    return mesh.outer_edges[(inward > STILL) & (depth[faces] > DRY)]
 
 
 @inlined

@@ -16,6 +16,7 @@ from solvers.shallow_water.problem import (
     Basin,
     Boundary,
     Forcing,
+    Water,
 )
 from solvers.structures.weirs import rated_with_slope
 
@@ -23,7 +24,7 @@ from solvers.structures.weirs import rated_with_slope
 class Boundaries:
     """Arrays have a row for each outer edge, and a column for each of its ends."""
 
-    def __init__(self, basin: Basin, forcing: Forcing, start: np.ndarray) -> None:
+    def __init__(self, basin: Basin, forcing: Forcing, start: Water, flow: np.ndarray) -> None:
         self._basin, self._forcing = basin, forcing
         mesh, edges = basin.mesh, basin.mesh.outer_edges
         self.nodes, self._count = mesh.edge_nodes[edges], len(mesh.nodes)
@@ -38,7 +39,7 @@ class Boundaries:
         self._type = np.full(len(edges), WALL)
         for rows, boundary in zip(self._rows, forcing.boundaries, strict=True):
             self._type[rows] = boundary.type
-        self._entering = np.minimum(self._outward(start), 0)
+        self._entering = np.minimum(self._outward(flow), 0) * forcing.admits(mesh, start, edges)[:, None]
         self.held = self.gather((self._type == LEVEL)[:, None] * self._half) > 0
         self._walls = self._normal_sums(self._type == WALL)
         self._openings = self._normal_sums(~np.isin(self._type, (WALL, LEVEL, FREE)))
@@ -93,14 +94,12 @@ class Boundaries:
             elif boundary.type == CRITICAL:
                 discharge[rows], rising[rows] = half * h * celerity, 1.5 * half * celerity
             elif boundary.type == FREE:
-                discharge[rows] = (
-                    half
-                    * np.where(self._entering < 0, self._entering, np.maximum(self._outward(flow), 0))[rows]
-                )
+                outward = self._outward(flow)[rows]
+                discharge[rows] = half * np.where(outward > 0, outward, self._entering[rows])
                 rising[rows] = half * celerity * (discharge[rows] > 0)
                 # Where the bed falls away, the surface goes on as it does.
                 normal = conveyance * np.sqrt(self._fall[rows])
-                falls = (normal > 0) & (normal < half * h * celerity) & (self._entering[rows] == 0)
+                falls = (normal > 0) & (normal < half * h * celerity) & (discharge[rows] >= 0)
                 discharge[rows] = np.where(falls, normal, discharge[rows])
                 rising[rows] = np.where(falls, 5 / 3 * normal / h, rising[rows])
             elif boundary.type != LEVEL:

@@ -47,7 +47,7 @@ class CharacteristicSplit:
         )
         self._require_water(self._level)
         self._flow = elements.to_nodes @ (start.velocity * start.depth[:, None])
-        self._boundaries = Boundaries(basin, forcing, self._flow)
+        self._boundaries = Boundaries(basin, forcing, start, self._flow)
         inverse = np.divide(1, basin.chezy**2, out=np.zeros(len(mesh)), where=basin.chezy > 0)
         self._friction = (
             GRAVITY * (elements.to_nodes @ basin.manning**2),

@@ -96,7 +96,7 @@ def _open_boundary(
         if discharge < 0:
             return discharge, _given(depth, outward, discharge)
     elif edge.type == FREE:
-        discharge = -edge.entering if edge.entering else max(depth * outward, 0.0)
+        discharge = depth * outward if outward > 0 else -edge.entering
     elif edge.type == RATING:
         curve = work.ratings[boundary.first_row : boundary.stop_row]
         discharge = max(rated(curve, boundary.lowest_bed, level), 0.0) * edge.share / edge.length

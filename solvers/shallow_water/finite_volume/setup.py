@@ -103,14 +103,12 @@ class Assembly:
         normal = mesh.normals(edges) / records["length"][:, None]
         (records["normal_x"], records["normal_y"]), records["mirror"] = normal.T, records["type"] == WALL
         inward = -(start.velocity[cell] * normal).sum(axis=1) * start.depth[cell]
-        records["entering"] = np.where(
-            inward > 1e-6 * np.hypot(*start.velocity[cell].T) * start.depth[cell], inward, 0
-        )
+        records["entering"] = np.maximum(inward, 0) * self._forcing.admits(mesh, start, edges)
 
         # Beyond an open edge the surface goes on as the bed does, which keeps a uniform flow uniform.
         foot = mesh.centres[cell] + normal * (2 / 3 * mesh.area[cell] / records["length"])[:, None]
         rise = 2 * (interpolate(mesh, mesh.face_faces, basin.bed, cell.astype(int), foot) - basin.bed[cell])
-        rise = np.where((records["type"] == FREE) & (inward <= 0), np.minimum(rise, 0), rise)
+        rise = np.where((records["type"] == FREE) & (records["entering"] == 0), np.minimum(rise, 0), rise)
         records["rise"] = np.where(np.isin(records["type"], (WALL, LEVEE)), 0, rise)
         return records
 

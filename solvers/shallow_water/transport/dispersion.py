@@ -12,12 +12,11 @@ import numpy as np
 
 from solvers.compiled import compiled
 from solvers.mesh.triangles import OUTSIDE
-from solvers.shallow_water.problem import DRY
+from solvers.shallow_water.problem import DRY, STILL
 from solvers.shallow_water.transport.advection import Stencil, gradient
 
 # Over depth times shear velocity: along the flow by Elder (1959), across it by Fischer and others (1979).
 ALONG, ACROSS = 5.93, 0.6
-STILL = 1e-3  # m/s: slower water has no direction to speak of
 
 
 class Links(NamedTuple):
