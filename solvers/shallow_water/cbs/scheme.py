@@ -18,14 +18,24 @@ from solvers.mesh.elements import Elements
 from solvers.shallow_water.cbs.boundaries import Boundaries
 from solvers.shallow_water.problem import Basin, Forcing, Options, Peaks, Water, wind_stress
 
-SHALLOWEST = 1e-4  # m
+SHALLOWEST = 1e-4  # m: a shallower node is dry, and its velocity would have no bound
 # The share of a face's least height that the current may cross in a step, at a Courant number of 1.
 CROSSING = 0.5
 TURNING = 0.08  # radians that the surface's motion may turn through in a step
 LEVEL_TOLERANCE = 1e-5  # m: an error of the level in one step that is not worth a shorter one
 BORE = 20.0  # viscosity over wave speed × size, for a kink in the surface as high as the water is deep
-MOST_VISCOSITY = 0.25
-STEPS_AT_ONCE = 20
+MOST_VISCOSITY = 0.25  # over wave speed × size: about that of an upwind scheme
+STEPS_AT_ONCE = 20  # between two chances to report progress and to cancel
+SOLVER_TOLERANCE = 1e-9  # the residual of the level's equations, over their right-hand side
+REJECTED = 3.0  # step error, over what is wanted, at which a step is taken again this many times shorter
+GROWTH = 1.3  # the most that one step may be longer than the last
+MEMORY = 0.98  # share of the surface's fastest motion that is remembered from step to step
+MOST_DIFFUSION = 0.1  # viscosity × step / height², which keeps the explicit diffusion stable
+TRIAL = 1e-3  # of a fine step: the step that gives the discharges at the start, and is not taken
+
+
+class _NotConvergedError(SolverError):
+    """The linear solver did not converge. A shorter step has a better conditioned matrix, and may."""
 
 
 class _Step(NamedTuple):
@@ -59,13 +69,16 @@ class CharacteristicSplit:
         self._rate, self._peaks = np.zeros(len(mesh.nodes)), np.zeros((5, len(mesh)))
         self._peaks[3] = np.inf
         self._track(0.0)
-        self._last = self._try(1e-3 * self._limits()[0])
+        self._last = self._try(TRIAL * self._limits()[0])
         self._collected, self._passed = self.water().depth, [0 * part for part in self._last[2:]]
+
+    def _face_at(self, node: int) -> int:
+        return int((self._basin.mesh.face_nodes == node).any(axis=1).argmax())
 
     def _require_water(self, level: np.ndarray) -> None:
         depth = level - self._bed
         if not depth.min() > SHALLOWEST:
-            face = int((self._basin.mesh.face_nodes == depth.argmin()).any(axis=1).argmax())
+            face = self._face_at(int(depth.argmin()))
             cure = (
                 "It needs water everywhere: use the default scheme, or leave this ground out of the domain."
             )
@@ -87,13 +100,23 @@ class CharacteristicSplit:
             longest = min(max(self._wanted, fine), stable, self._largest)
             count = np.ceil((stop - self.time) / longest - 1e-9)
             step = (stop - self.time) / count
-            tried = self._try(step)
-            motion = max(0.98 * self._motion, np.abs(tried.rise).max() / step)
+            try:
+                tried = self._try(step)
+            except _NotConvergedError:
+                if longest <= fine:
+                    raise
+                self._wanted = step / REJECTED
+                continue
+            motion = max(MEMORY * self._motion, np.abs(tried.rise).max() / step)
             step_error = np.abs(tried.rise - step * self._rate).max() / (
                 TURNING * motion * step + LEVEL_TOLERANCE
             )
-            self._wanted = min(step / max(step_error, 1e-9), 1.3 * longest) if step_error < 3 else step / 3
-            if step_error < 3 or longest <= fine:
+            self._wanted = (
+                min(step / max(step_error, 1e-9), GROWTH * longest)
+                if step_error < REJECTED
+                else step / REJECTED
+            )
+            if step_error < REJECTED or longest <= fine:
                 self._accept(tried, step)
                 self.time, self._motion = stop if count == 1 else self.time + step, motion
                 self._track(step)
@@ -123,7 +146,9 @@ class CharacteristicSplit:
             - elements.mean @ forces
         )
         flux = 0.5 * step * (elements.mean @ velocity)[:, :, None] * residual[:, None, :]
-        flux += np.minimum(viscosity, 0.1 * self._height**2 / step)[:, None, None] * elements.gradient(flow)
+        flux += np.minimum(viscosity, MOST_DIFFUSION * self._height**2 / step)[
+            :, None, None
+        ] * elements.gradient(flow)
         change = forces - elements.to_nodes @ advection - elements.inflow(flux) / elements.mass[:, None]
         kept = 1 / (1 + 2 * self._options.theta * step * resistance)
         return step * kept * change, kept
@@ -167,7 +192,15 @@ class CharacteristicSplit:
         known = free * (elements.inflow(flux) + supply - boundaries.gather(outflow) - matrix @ rise)
         matrix.data *= np.repeat(free, np.diff(matrix.indptr))
         scaling = sparse.diags_array(free / np.where(boundaries.held, 1, matrix.diagonal()))
-        rise += cg(matrix, known, free * step * self._rate, rtol=1e-9, M=scaling)[0]
+        solution, failed = cg(matrix, known, free * step * self._rate, rtol=SOLVER_TOLERANCE, M=scaling)
+        if failed:
+            raise _NotConvergedError(
+                "The scheme cbs could not solve for the water level.",
+                "Use the default scheme, or look for a tiny triangle or a spike in the terrain.",
+                self._face_at(int(np.abs(known - matrix @ solution).argmax())),
+                self.time,
+            )
+        rise += solution
 
         # The level is worked out again from the fluxes, so that the solver's tolerance loses no water.
         flux -= response[:, None] * elements.gradient(rise)
@@ -204,7 +237,7 @@ class CharacteristicSplit:
         return self._elements.balanced(flux, outflow, losses)
 
     def discharge(self) -> np.ndarray:
-        rate = self._rate if self.steps else self._last.rise / (1e-3 * self._limits()[0])
+        rate = self._rate if self.steps else self._last.rise / (TRIAL * self._limits()[0])
         return self._across_edges(*self._last[2:], self._elements.mean @ rate)
 
     def collect(self) -> tuple[np.ndarray, np.ndarray]:
