@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -80,6 +81,8 @@ class Forcing:
     conduits: tuple[Conduit, ...] = ()
     inflow_edges: np.ndarray | None = (
         None  # where a free boundary may let water in; by default `inflow_edges`
+    # Where a caller adds or takes water as the run goes on. A face may stand here more than once.
+    exchange_faces: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
     )
 
     @property
@@ -111,12 +114,16 @@ class Forcing:
         return flows
 
     def entries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The source, face and share of every pair of a source and one of its faces."""
-        counts = [len(source.faces) for source in self.sources]
+        """List the source, face and share of every pair of a source and one of its faces.
+
+        The exchange faces come last, each as a source of its own.
+        """
+        exchanges = len(self.exchange_faces)
+        counts = [len(source.faces) for source in self.sources] + [1] * exchanges
         return (
             np.repeat(np.arange(len(counts), dtype=np.int32), counts),
-            np.concatenate([np.empty(0, int), *(source.faces for source in self.sources)]).astype(np.int32),
-            np.concatenate([np.empty(0), *(source.shares for source in self.sources)]),
+            np.concatenate([*(source.faces for source in self.sources), self.exchange_faces]).astype(np.int32),
+            np.concatenate([*(source.shares for source in self.sources), np.ones(exchanges)]),
         )
 
 
@@ -163,6 +170,14 @@ class Peaks:
     unit_discharge: np.ndarray
     arrival: np.ndarray  # infinite where the water never came
     duration: np.ndarray
+
+
+class Passed(NamedTuple):
+    """The volumes that a scheme has moved in a period, in m³."""
+
+    outline: np.ndarray  # out across each of the mesh's `outer_edges`
+    entries: np.ndarray  # in by each of `Forcing.entries`
+    edges: np.ndarray | None  # across every edge, along its normal; only on request
 
 
 def inflow_edges(mesh: Mesh, depth: np.ndarray, velocity: np.ndarray) -> np.ndarray:

@@ -3,38 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solvers.errors import SolverError
 from solvers.shallow_water.problem import Basin, Forcing, Options, Peaks, Pollutants, Water
+from solvers.shallow_water.solver import FlowSolver, check_exchange
 from solvers.shallow_water.structures import Conduits
-from solvers.shallow_water.transport.pollutants import Transport
+from solvers.stepping import Floats, Places, WaterBalance
 
 LOST = 1e-6  # share of the water; the schemes conserve it to round-off, so this much means that they broke
-
-
-class Scheme(Protocol):
-    @property
-    def time(self) -> float: ...
-
-    @property
-    def steps(self) -> int: ...
-
-    def advance(self, stop: float, pause: float) -> None:
-        """Go towards `stop` but not past it. Return once past `pause`, and now and then in any case."""
-
-    def water(self) -> Water: ...
-
-    def discharge(self) -> np.ndarray:
-        """Across each edge, along its normal, in the latest step."""
-
-    def collect(self) -> tuple[np.ndarray, np.ndarray]:
-        """The volumes since the last call: across each edge, and from each of `Forcing.entries`."""
-
-    def peaks(self) -> Peaks: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +34,7 @@ class Run:
     volumes: dict[str, float]  # initial, inflow, outflow and final
     masses: dict[str, np.ndarray]  # the same, and reacted, for each pollutant, as concentration times m³
     passed: np.ndarray  # net volume into the model by each boundary, then each source
+    edge_outflow: np.ndarray  # the volume that left by each of the mesh's `outer_edges`
     conduit_volume: np.ndarray
     conduit_peak: np.ndarray
 
@@ -72,6 +52,85 @@ def imbalance(account: dict[str, np.ndarray] | dict[str, float]) -> np.ndarray:
     )
 
 
+class Simulation:
+    """A whole 2D model in progress: the flow, joined to its culverts and pumps.
+
+    It is itself a `SteppingSolver`, whose places are the faces `forcing.exchange_faces`.
+    """
+
+    def __init__(
+        self,
+        basin: Basin,
+        forcing: Forcing,
+        start: Water,
+        options: Options,
+        pollutants: Pollutants | None = None,
+    ) -> None:
+        self.conduits = Conduits(basin, forcing)
+        faces = np.r_[forcing.exchange_faces, self.conduits.faces]
+        self.flow = FlowSolver(
+            basin, replace(forcing, conduits=(), exchange_faces=faces), start, options, pollutants
+        )
+        places = len(forcing.exchange_faces)
+        self._discharges, self._exchanged, self._net_exchange = np.zeros(places), np.zeros(places), 0.0
+        self._concentrations = np.zeros((places, len(pollutants.initial) if pollutants else 0))
+
+    @property
+    def time(self) -> float:
+        """Seconds since the start."""
+        return self.flow.time
+
+    def advance_to(self, time: float) -> None:
+        """Step until exactly this time."""
+        while self.time != time:
+            self.advance_towards(time)
+
+    def advance_towards(self, time: float) -> None:
+        """Set the culverts and pumps, and go on for as long as they may be held, but never past `time`."""
+        flow, conduits, began = self.flow, self.conduits, self.time
+        discharges, concentrations = conduits.adjust(flow)
+        flow.set_exchange(np.r_[self._discharges, discharges], np.r_[self._concentrations, concentrations])
+        flow.advance_towards(time, conduits.period)
+        own, through_conduits = np.split(flow.exchanged(), [len(self._discharges)])
+        conduits.book(through_conduits, self.time - began)
+        self._exchanged += own
+        self._net_exchange += float(own.sum())
+
+    def levels_at(self, places: Places) -> Floats:
+        """Give the water level of some faces, or the bed where they are dry."""
+        return self.flow.levels_at(places)
+
+    def set_exchange(self, discharges: Floats, concentrations: Floats | float = 0.0) -> None:
+        """Hold a discharge at each exchange face until the next call, as `FlowSolver.set_exchange` does."""
+        check_exchange(discharges, len(self._discharges))
+        self._discharges[:], self._concentrations[:], self._exchanged[:] = discharges, concentrations, 0
+
+    def exchanged(self) -> Floats:
+        """Give the volume that really entered at each exchange face since the last `set_exchange`, in m³."""
+        return self._exchanged.copy()
+
+    def water_balance(self) -> WaterBalance:
+        """Give the volumes since the start. What a conduit takes out of the domain counts as outflow."""
+        flow = self.flow.water_balance()
+        return flow._replace(
+            outflow=flow.outflow + self.conduits.spilt,
+            exchanged=self._net_exchange,
+            stored=flow.stored + self.conduits.held,
+        )
+
+    def snapshot(self) -> Snapshot:
+        """Copy the whole state."""
+        scheme, transport = self.flow.scheme, self.flow.transport
+        water = scheme.water()
+        return Snapshot(
+            time=self.time,
+            water=water,
+            discharge=scheme.discharge(),
+            concentrations=transport.values.copy() if transport else np.empty((0, len(water.depth))),
+            conduit_discharge=self.conduits.discharge.copy(),
+        )
+
+
 def solve_flood(
     basin: Basin,
     forcing: Forcing,
@@ -82,62 +141,33 @@ def solve_flood(
     record: Callable[[Snapshot], None] = lambda _: None,
     progress: Callable[[float], None] = lambda _: None,
 ) -> Run:
-    """`record` gets the state at each of `times`, the last of which ends the run."""
-    conduits = Conduits(basin, forcing, len(pollutants.initial) if pollutants else 0)
-    totals, forcing = np.zeros(len(forcing.boundaries) + len(forcing.sources)), conduits.forcing
-    scheme, mesh, end = _scheme(basin, forcing, start, options), basin.mesh, float(times[-1])
-    water, changes, wanted = scheme.water(), forcing.changes(), set(times.tolist())
-    transport = pollutants and Transport(basin, forcing, pollutants, water, options.threshold)
-    volumes = {"initial": float(np.sum(water.depth * mesh.area)), "inflow": 0.0, "outflow": 0.0}
-    sources, nothing = forcing.entries()[0], np.empty((0, len(mesh)))
-    for stop in np.union1d(times, changes[(changes > 0) & (changes < end)]).tolist():
-        while scheme.time < stop:
-            began, steps = scheme.time, scheme.steps
-            spilt = conduits.spilt
-            if forcing.conduits:
-                conduits.adjust(began, scheme.water(), transport.values if transport else nothing)
-            period = min(conduits.period, transport.period if transport else np.inf)
-            scheme.advance(stop, np.nextafter(began + period, np.inf))
-            passed, fed = scheme.collect()
-            inward = np.r_[
-                [-passed[one.edges].sum() for one in forcing.boundaries],
-                np.bincount(sources, fed, len(forcing.sources)),
-            ]
-            conduits.book(inward[len(totals) :], scheme.time - began)
-            inward = inward[: len(totals)]
-            totals += inward
-            volumes["inflow"] += inward[inward > 0].sum()
-            volumes["outflow"] -= inward[inward < 0].sum() - (conduits.spilt - spilt)
-            if transport:
-                transport.follow(began, scheme.time, scheme.steps - steps, scheme.water(), passed, fed)
-            progress(scheme.time / end)
-        if stop in wanted:
-            carried = transport.values.copy() if transport else nothing
-            last = Snapshot(stop, scheme.water(), scheme.discharge(), carried, conduits.discharge.copy())
-            volumes["final"] = float(np.sum(last.water.depth * mesh.area)) + conduits.held
-            if not (imbalance(volumes) < LOST and np.isfinite(last.water.velocity).all()):
-                worst = int(np.abs(last.water.velocity).sum(axis=1).argmax())
-                raise SolverError("The solution has broken down.", "Lower [solver] courant.", worst, stop)
-            record(last)
-    masses = transport.masses | {"final": transport.stored()} if transport else {}
+    """Run a 2D model. `record` gets the state at each of `times`, the last of which ends the run."""
+    simulation = Simulation(basin, forcing, start, options, pollutants)
+    for time in np.unique(times).astype(float).tolist():
+        while simulation.time < time:
+            simulation.advance_towards(time)
+            progress(simulation.time / float(times[-1]))
+        last, balance = simulation.snapshot(), simulation.water_balance()
+        volumes = {
+            "initial": balance.initial,
+            "inflow": balance.inflow,
+            "outflow": balance.outflow,
+            "final": balance.stored,
+        }
+        if not (imbalance(volumes) < LOST and np.isfinite(last.water.velocity).all()):
+            worst = int(np.abs(last.water.velocity).sum(axis=1).argmax())
+            raise SolverError("The solution has broken down.", "Lower [solver] courant.", worst, time)
+        record(last)
+    flow, transport = simulation.flow, simulation.flow.transport
     return Run(
-        last,
-        scheme.peaks(),
-        transport.extremes if transport else np.array([nothing, nothing]),
-        scheme.steps,
-        volumes,
-        masses,
-        totals,
-        conduits.volume,
-        conduits.peak,
+        last=last,
+        peaks=flow.scheme.peaks(),
+        extremes=transport.extremes if transport else np.empty((2, 0, len(basin.mesh))),
+        steps=flow.scheme.steps,
+        volumes=volumes,
+        masses=transport.masses | {"final": transport.stored()} if transport else {},
+        passed=flow.passed,
+        edge_outflow=flow.edge_outflow,
+        conduit_volume=simulation.conduits.volume,
+        conduit_peak=simulation.conduits.peak,
     )
-
-
-def _scheme(basin: Basin, forcing: Forcing, start: Water, options: Options) -> Scheme:
-    if options.scheme == "cbs":
-        from solvers.shallow_water.cbs.scheme import CharacteristicSplit
-
-        return CharacteristicSplit(basin, forcing, start, options)
-    from solvers.shallow_water.finite_volume.scheme import FiniteVolumes
-
-    return FiniteVolumes(basin, forcing, start, options)

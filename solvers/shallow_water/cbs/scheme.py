@@ -16,7 +16,7 @@ from solvers.compiled import GRAVITY
 from solvers.errors import SolverError
 from solvers.mesh.elements import Elements
 from solvers.shallow_water.cbs.boundaries import Boundaries
-from solvers.shallow_water.problem import Basin, Forcing, Options, Peaks, Water, wind_stress
+from solvers.shallow_water.problem import Basin, Forcing, Options, Passed, Peaks, Water, wind_stress
 
 SHALLOWEST = 1e-4  # m: a shallower node is dry, and its velocity would have no bound
 # The share of a face's least height that the current may cross in a step, at a Courant number of 1.
@@ -50,6 +50,7 @@ class CharacteristicSplit:
     def __init__(self, basin: Basin, forcing: Forcing, start: Water, options: Options) -> None:
         mesh, self._basin, self._forcing, self._options = basin.mesh, basin, forcing, options
         self.time, self.steps, self._entries = 0.0, 0, forcing.entries()
+        self._exchange = np.zeros(len(forcing.exchange_faces))
         self._elements = elements = Elements(mesh)
         self._datum = float(start.level.mean())
         self._bed, self._level = (
@@ -172,7 +173,8 @@ class CharacteristicSplit:
             self._level,
         )
         source, face, share = self._entries
-        fed = self._forcing.source_flows(self.time, self.time + step).mean(axis=1)[source] * share
+        flows = self._forcing.source_flows(self.time, self.time + step).mean(axis=1)
+        fed = np.r_[flows, self._exchange][source] * share
         supply = elements.mean.T @ np.bincount(face, fed, len(self._height)).astype(float)
         depth, slope = elements.mean @ (level - self._bed), elements.gradient(level)
         viscosity = self._viscosity(depth, slope)
@@ -225,6 +227,16 @@ class CharacteristicSplit:
         np.minimum(arrival, self.time, out=arrival, where=flooded)
         duration += step * flooded
 
+    def set_exchange(self, discharges: np.ndarray) -> None:
+        """Hold a discharge into each exchange face, in m³/s."""
+        self._exchange[:] = discharges
+
+    def surface_at(self, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the depth and the level of some faces, as the means of their nodes."""
+        nodes = self._basin.mesh.face_nodes[faces]
+        level = self._level[nodes]
+        return (level - self._bed[nodes]).mean(axis=1), level.mean(axis=1) + self._datum
+
     def water(self) -> Water:
         mean = self._elements.mean
         depth = mean @ (self._level - self._bed)
@@ -240,10 +252,15 @@ class CharacteristicSplit:
         rate = self._rate if self.steps else self._last.rise / (TRIAL * self._limits()[0])
         return self._across_edges(*self._last[2:], self._elements.mean @ rate)
 
-    def collect(self) -> tuple[np.ndarray, np.ndarray]:
-        (flux, outflow, fed), before = self._passed, self._collected
-        self._collected, self._passed = self.water().depth, [0 * part for part in self._passed]
-        return self._across_edges(flux, outflow, fed, self._collected - before), fed
+    def collect(self, every_edge: bool) -> Passed:
+        """Give the volumes since the last call, and start counting anew."""
+        (flux, outflow, fed), edges = self._passed, None
+        if every_edge:
+            before, self._collected = self._collected, self.water().depth
+            edges = self._across_edges(flux, outflow, fed, self._collected - before)
+            flux[:] = 0
+        self._passed = [flux, 0 * outflow, 0 * fed]
+        return Passed(outflow, fed, edges)
 
     def peaks(self) -> Peaks:
         return Peaks(*self._peaks)

@@ -11,7 +11,7 @@ from solvers.shallow_water.finite_volume.local_steps import ASLEEP
 from solvers.shallow_water.finite_volume.setup import Assembly
 from solvers.shallow_water.finite_volume.simd import WIDTH
 from solvers.shallow_water.finite_volume.time_loop import advance
-from solvers.shallow_water.problem import DRY, LEVEL, Basin, Forcing, Options, Peaks, Water
+from solvers.shallow_water.problem import DRY, LEVEL, Basin, Forcing, Options, Passed, Peaks, Water
 
 BUDGET = 1_500_000  # tasks between two chances to report progress and to cancel
 
@@ -30,6 +30,7 @@ class FiniteVolumes:
         # A cycle over dry ground could otherwise skip a whole tide.
         clock["largest_step"] = min(clock["largest_step"], forcing.shortest_tide / 100)
         self._stop = np.nan
+        self._outer = np.searchsorted(self._assembly.boundary_edge_numbers, basin.mesh.outer_edges)
         self.advance(0.0)
 
     @property
@@ -41,7 +42,7 @@ class FiniteVolumes:
         return int(self._clock["steps"])
 
     def advance(self, stop: float, pause: float = np.inf) -> None:
-        if stop != self._stop or self._forcing.conduits:
+        if stop != self._stop:
             self._aim(stop)
         if not advance(self._work, self._plan, float(stop), float(pause), BUDGET):
             worst = int(np.nan_to_num(self._work.blocks["frequency"], nan=np.inf).argmax()) * layout.BLOCK
@@ -58,11 +59,21 @@ class FiniteVolumes:
             record["value"] = first - self._assembly.datum * (boundary.type == LEVEL)
             record["trend"] = (last - first) / span
         first, last = forcing.source_flows(now, stop).T
-        self._plan.sources["value"], self._plan.sources["trend"] = first, (last - first) / span
+        sources = self._plan.sources[: len(first)]
+        sources["value"], sources["trend"] = first, (last - first) / span
         if forcing.wind is not None:
             first, last = (forcing.at(forcing.wind, time) for time in (now, stop))
             clock["wind_x"], clock["wind_y"] = first
             clock["wind_trend_x"], clock["wind_trend_y"] = (last - first) / span
+
+    def set_exchange(self, discharges: np.ndarray) -> None:
+        """Hold a discharge into each exchange face, in m³/s."""
+        self._plan.sources["value"][len(self._forcing.sources) :] = discharges
+
+    def surface_at(self, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the depth and the level of some faces."""
+        state = self._work.state[: self._count][faces]
+        return state[:, 0], state[:, 1] + self._assembly.datum
 
     def water(self) -> Water:
         state = self._work.state[: self._count]
@@ -80,9 +91,14 @@ class FiniteVolumes:
         values[self._assembly.boundary_edge_numbers] = self._work.boundary_edges[name]
         return values
 
-    def collect(self) -> tuple[np.ndarray, np.ndarray]:
-        passed = self._by_edge("passed", WIDTH), self._plan.entries["passed"].copy()
-        self._work.edge_flows[:, 1] = self._work.boundary_edges["passed"] = self._plan.entries["passed"] = 0
+    def collect(self, every_edge: bool) -> Passed:
+        """Give the volumes since the last call, and start counting anew."""
+        work, entries, edges = self._work, self._plan.entries, None
+        if every_edge:
+            edges = self._by_edge("passed", WIDTH)
+            work.edge_flows[:, 1] = 0
+        passed = Passed(work.boundary_edges["passed"][self._outer], entries["passed"].copy(), edges)
+        work.boundary_edges["passed"] = entries["passed"] = 0
         return passed
 
     def peaks(self) -> Peaks:

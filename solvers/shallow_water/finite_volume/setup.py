@@ -161,7 +161,7 @@ class Assembly:
             postponed_ends=np.zeros(threads, np.int64),
             histogram=np.zeros(BINS * TOP_TIER + 1, np.int64),
             boundary_members=np.searchsorted(self.boundary_edge_numbers, open_edges),
-            sources=np.zeros(len(forcing.sources), layout.SOURCE),
+            sources=np.zeros(len(forcing.sources) + len(forcing.exchange_faces), layout.SOURCE),
             entries=entries,
             saved=saved,
         )

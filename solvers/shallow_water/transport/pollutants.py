@@ -30,6 +30,9 @@ class Transport:
         }
         self.masses["initial"] = self.stored()
         self.period = 0.0  # that suits the flow
+        self.exchange_values = np.zeros(
+            (len(forcing.exchange_faces), len(self.values))
+        )  # of what enters there
         self._carried = np.zeros(len(basin.crest))
         near = mesh.neighbours(np.isfinite(basin.crest))
         offsets = np.stack([(mesh.side(k) + 2 * mesh.side((k + 2) % 3)) / 6 for k in range(3)], 1).astype(
@@ -99,6 +102,7 @@ class Transport:
             ).reshape(-1, len(none))
             for group in (forcing.boundaries, forcing.sources)
         ]
+        given[1] = np.r_[given[1], self.exchange_values]
         for index, values in enumerate(self.values):
             load = np.bincount(cells, fed * given[1][sources, index], len(values)).astype(float)
             for boundary, value in zip(forcing.boundaries, given[0][:, index], strict=True):
