@@ -9,44 +9,63 @@ from gistools.flood.build import FloodSetup
 from gistools.problems import Problems
 from solvers.compiled import GRAVITY
 from solvers.mesh.sampling import interpolate
+from solvers.shallow_water.problem import DRY, STILL
 from solvers.shallow_water.simulation import Run
 
-SHORTFALL = 1e-3
+SHORTFALL = 1e-3  # share of its demand that an offtake may lack without a warning
+LEVEL_TOLERANCE = 1e-3  # m by which a level may pass a rating's last row without a warning
+SUBCRITICAL = 0.8  # Froude number: faster water leaves by itself, whatever lies beyond
+PROBE = 0.3  # of an edge's length: how far from the centre of its face the slope of the bed is read
 LEVEL_BED = 1e-5  # a gentler slope is none
 
 
 def check_boundaries(setup: FloodSetup, run: Run, problems: Problems) -> None:
-    mesh, water, layer = setup.meshed.mesh, run.last.water, setup.inputs.layers.get("boundaries")
+    """Warn of a rating that the water rose above, and of a free boundary that held it back, at any time."""
+    layer = setup.inputs.layers.get("boundaries")
     for condition, boundary in zip(setup.conditions, setup.forcing.boundaries, strict=True):
         assert layer is not None
-        faces, flows = mesh.edge_faces[boundary.edges, 0].astype(int), run.last.discharge[boundary.edges]
-        depth, place = water.depth[faces], layer.place(condition.row)
-        wet = depth > setup.threshold
-        if (
-            condition.type == "rating"
-            and wet.any()
-            and (level := water.level[faces][wet].mean()) > condition.rating[-1, 0] + 1e-3
-        ):
-            message = (
-                f"The level reaches {level:.2f} m, above the rating, which was extended in a straight line."
-            )
-            problems.warning(message, "Add higher rows to the rating.", **place)
-        if condition.type != "free" or not (flows[wet] > 0).any():
-            continue
-        outward, weights = mesh.normals(boundary.edges), np.maximum(flows, 0)
-        beyond = interpolate(
-            mesh, mesh.face_faces, setup.basin.bed, faces, mesh.centres[faces] + 0.3 * outward
-        )
-        slope = np.average((setup.basin.bed[faces] - beyond) / (0.3 * np.hypot(*outward.T)), weights=weights)
-        froude = np.average(
-            np.hypot(*water.velocity[faces].T) / np.sqrt(GRAVITY * depth + 1e-12), weights=weights
-        )
-        if slope < LEVEL_BED and froude < 0.8 and (setup.basin.manning + setup.basin.chezy)[faces].any():
+        if condition.type == "rating":
+            level = _highest_level(setup, run, boundary.edges)
+            if level > condition.rating[-1, 0] + LEVEL_TOLERANCE:
+                problems.warning(
+                    f"The level reaches {level:.2f} m, above the rating, which was extended in a straight line.",
+                    "Add higher rows to the rating.",
+                    **layer.place(condition.row),
+                )
+        elif condition.type == "free" and _holds_back(setup, run, boundary.edges):
             problems.warning(
                 "The bed does not fall towards it, so nothing draws the water off and it may stand too high.",
                 "Use the type normal_depth, level or critical.",
-                **place,
+                **layer.place(condition.row),
             )
+
+
+def _highest_level(setup: FloodSetup, run: Run, edges: np.ndarray) -> float:
+    """Give the mean of the peak levels along a boundary, or −∞ if it was never flooded."""
+    faces, water = setup.meshed.mesh.edge_faces[edges, 0], run.last.water
+    wet = faces[run.peaks.depth[faces] > setup.threshold]
+    return float((water.level[wet] - water.depth[wet] + run.peaks.depth[wet]).mean()) if len(wet) else -np.inf
+
+
+def _holds_back(setup: FloodSetup, run: Run, edges: np.ndarray) -> bool:
+    """Say whether subcritical water left a free boundary over a level bed, at its peak or at the end."""
+    mesh, basin, water, peaks = setup.meshed.mesh, setup.basin, run.last.water, run.peaks
+    faces, outward = mesh.edge_faces[edges, 0].astype(int), mesh.normals(edges)
+    if not (basin.manning + basin.chezy)[faces].any():
+        return False
+    beyond = interpolate(mesh, mesh.face_faces, basin.bed, faces, mesh.centres[faces] + PROBE * outward)
+    slopes = (basin.bed[faces] - beyond) / (PROBE * np.hypot(*outward.T))
+    volumes = run.edge_outflow[np.searchsorted(mesh.outer_edges, edges)]
+    peak_speed = peaks.unit_discharge[faces] / np.maximum(peaks.depth[faces], DRY)
+    for outflow, depth, speed in (
+        (volumes * (peak_speed > STILL), peaks.depth[faces], peak_speed),
+        (np.maximum(run.last.discharge[edges], 0), water.depth[faces], np.hypot(*water.velocity[faces].T)),
+    ):
+        if outflow[depth > setup.threshold].any():
+            froude = np.average(speed / np.sqrt(GRAVITY * np.maximum(depth, DRY)), weights=outflow)
+            if np.average(slopes, weights=outflow) < LEVEL_BED and froude < SUBCRITICAL:
+                return True
+    return False
 
 
 def check_walls(setup: FloodSetup, run: Run, problems: Problems) -> None:
