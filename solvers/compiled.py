@@ -24,6 +24,13 @@ os.environ.setdefault("GOMP_SPINCOUNT", "10000")
 
 GRAVITY = 9.81  # m/s²
 
+# How the finite volumes' vector code runs: "" at full speed, "checked" with its indices checked, and "plain"
+# as ordinary Python. See `solvers.shallow_water.finite_volume.simd`.
+DEBUG_2D = os.environ.get("THALWEG_DEBUG_2D", "")
+if DEBUG_2D not in ("", "checked", "plain"):
+    raise ValueError(f"THALWEG_DEBUG_2D is '{DEBUG_2D}', and must be checked or plain, or not be set.")
+
+_VECTOR_CODE = "solvers.shallow_water.finite_volume."
 _SOLVERS = Path(__file__).parent
 _IMPORTED = re.compile(r"^\s*(?:from solvers\.|import solvers\.|from solvers import )(\w+)", re.MULTILINE)
 
@@ -55,6 +62,12 @@ def fingerprint(package: str, root: Path = _SOLVERS) -> str:
 
 
 def _compile(function: Function, **options: Any) -> Function:
+    if DEBUG_2D and function.__module__.startswith(_VECTOR_CODE):
+        if DEBUG_2D == "plain":
+            return function
+        # A cache of its own, and one thread: an error inside a parallel loop does not always get out.
+        function.__qualname__ += "_checked"
+        options |= {"boundscheck": True, "parallel": False}
     # numba's cache misses a change to a callee in another file, so the cached name covers all of them.
     package = function.__module__.removeprefix("solvers.").partition(".")[0]
     function.__qualname__ += "_" + fingerprint(package)

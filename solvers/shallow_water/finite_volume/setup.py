@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
-from solvers.compiled import GRAVITY, compiled
+from solvers.compiled import DEBUG_2D, GRAVITY, compiled
 from solvers.mesh.sampling import interpolate
 from solvers.mesh.triangles import OUTSIDE
 from solvers.shallow_water.finite_volume import layout
@@ -35,7 +37,7 @@ class Assembly:
 
         fixed = zeros(cells // WIDTH, layout.FIXED_ROWS, WIDTH)
         blocks = np.zeros(self._blocks, layout.BLOCK_RECORD)
-        _measure(mesh.nodes, mesh.face_nodes, neighbours, fixed, blocks)
+        _measure(mesh.nodes, mesh.face_nodes, neighbours, fixed, _with_attributes(blocks))
         bed = self._padded(basin.bed - self.datum, _FAR_ABOVE)
         chezy = np.divide(GRAVITY, basin.chezy**2, out=np.zeros(len(mesh)), where=basin.chezy > 0)
         fixed[:, layout.BED], fixed[:, layout.CHEZY] = bed, self._padded(chezy)
@@ -83,6 +85,11 @@ class Assembly:
             ratings=ratings,
         )
         self.plan = self._plan(zeros(cells * runge_kutta, 4), threads)
+        if DEBUG_2D == "plain":
+            self.work, self.plan = (
+                Work(*map(_with_attributes, self.work)),
+                Plan(*map(_with_attributes, self.plan)),
+            )
 
     def _padded(self, values: np.ndarray, filler: float = 0.0) -> np.ndarray:
         return np.r_[values, np.full(self._blocks * BLOCK - len(values), filler)].reshape(-1, WIDTH)
@@ -165,6 +172,11 @@ class Assembly:
             entries=entries,
             saved=saved,
         )
+
+
+def _with_attributes(array: Any) -> Any:
+    """Let plain Python read the fields of records as attributes, as a compiled kernel does."""
+    return array.view(np.recarray) if array.dtype.names else array
 
 
 @compiled

@@ -17,6 +17,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from solvers.compiled import DEBUG_2D
+from solvers.shallow_water.finite_volume import simd_plain
+
 Vector = Any
 WIDTH = 4
 
@@ -197,9 +200,18 @@ def transpose(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     return types.UniTuple(_VECTOR, WIDTH)(a, b, c, d), _lowered(build)
 
 
-def _address(context: Any, builder: Any, signature: Any, given: Any, target: Any = None) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, given[0]).data
-    return builder.gep(builder.bitcast(data, target.llvm.as_pointer()) if target else data, [given[1]])
+def _address(
+    context: Any, builder: Any, signature: Any, given: Any, target: Any = None, check: bool = True
+) -> Any:
+    """Point at a number of a flat array or, with a vector type as `target`, at a row of four."""
+    array, index = context.make_array(signature.args[0])(context, builder, given[0]), given[1]
+    if check and DEBUG_2D == "checked":
+        count = builder.udiv(array.nitems, index.type(WIDTH if target else 1))
+        with builder.if_then(builder.icmp_unsigned(">=", index, count), likely=False):  # or negative
+            context.call_conv.return_user_exc(builder, IndexError, ("A vector index is out of range.",))
+    return builder.gep(
+        builder.bitcast(array.data, target.llvm.as_pointer()) if target else array.data, [index]
+    )
 
 
 def _loading(context: Any, builder: Any, signature: Any, given: Any) -> Any:
@@ -232,10 +244,16 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Ask for the cache line of a row. It may lie beyond the array."""
 
     def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        address = builder.bitcast(_address(context, builder, signature, given, _VECTOR), cgutils.voidptr_t)
+        address = builder.bitcast(
+            _address(context, builder, signature, given, _VECTOR, check=False), cgutils.voidptr_t
+        )
         kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(function, [address, _INDEX(0), _INDEX(3), _INDEX(1)])
         return context.get_dummy_value()
 
     return types.none(array, types.intp), build
+
+
+if DEBUG_2D == "plain":
+    globals().update(simd_plain.OPERATIONS)
