@@ -28,7 +28,8 @@ def check_boundaries(setup: FloodSetup, run: Run, problems: Problems) -> None:
             level = _highest_level(setup, run, boundary.edges)
             if level > condition.rating[-1, 0] + LEVEL_TOLERANCE:
                 problems.warning(
-                    f"The level reaches {level:.2f} m, above the rating, which was extended in a straight line.",
+                    f"The level reaches {level:.2f} m, above the rating, which was extended "
+                    "in a straight line.",
                     "Add higher rows to the rating.",
                     **layer.place(condition.row),
                 )

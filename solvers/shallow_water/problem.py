@@ -79,11 +79,10 @@ class Forcing:
     sources: tuple[Source, ...] = ()
     wind: np.ndarray | None = None  # its velocity at 10 m, as x and y
     conduits: tuple[Conduit, ...] = ()
-    inflow_edges: np.ndarray | None = (
-        None  # where a free boundary may let water in; by default `inflow_edges`
+    # Where a free boundary may let water in. By default, wherever a current enters at the start.
+    inflow_edges: np.ndarray | None = None
     # Where a caller adds or takes water as the run goes on. A face may stand here more than once.
     exchange_faces: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
-    )
 
     @property
     def shortest_tide(self) -> float:
@@ -122,7 +121,9 @@ class Forcing:
         counts = [len(source.faces) for source in self.sources] + [1] * exchanges
         return (
             np.repeat(np.arange(len(counts), dtype=np.int32), counts),
-            np.concatenate([*(source.faces for source in self.sources), self.exchange_faces]).astype(np.int32),
+            np.concatenate([*(source.faces for source in self.sources), self.exchange_faces]).astype(
+                np.int32
+            ),
             np.concatenate([*(source.shares for source in self.sources), np.ones(exchanges)]),
         )
 
