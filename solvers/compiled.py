@@ -36,12 +36,13 @@ _IMPORTED = re.compile(r"^\s*(?:from solvers\.|import solvers\.|from solvers imp
 
 
 def record(floats: str, integers: str = "", flags: str = "") -> np.dtype[np.void]:
+    """Make the type of a structured array from the names of its fields, separated by spaces."""
     kinds = ((floats, "f8"), (integers, "i4"), (flags, "i1"))
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
 def source_files(package: str, root: Path = _SOLVERS) -> set[Path]:
-    """The files of one package of the solvers, at any depth, and of every package that it imports."""
+    """List the files of one package of the solvers, at any depth, and of every package that it imports."""
     files, seen, waiting = set[Path](), set[str](), [package]
     while waiting:
         if (name := waiting.pop()) not in seen:
@@ -54,7 +55,7 @@ def source_files(package: str, root: Path = _SOLVERS) -> set[Path]:
 
 @functools.cache
 def fingerprint(package: str, root: Path = _SOLVERS) -> str:
-    """A short text that changes whenever a file that the package's kernels may call is edited."""
+    """Make a short text that changes whenever a file that the package's kernels may call is edited."""
     stamps = sorted(
         (file.relative_to(root).as_posix(), file.stat().st_mtime_ns) for file in source_files(package, root)
     )
@@ -86,7 +87,7 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A kernel that is small, or called from the innermost loop."""
+    """Compile a kernel that is small, or called from the innermost loop, into its callers."""
     return _compile(function, _nrt=False, forceinline=True)
 
 
@@ -96,10 +97,10 @@ def parallel(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """An inlined kernel that Python must not call. With no wrapper to build, it compiles much faster."""
+    """Compile an inlined kernel that Python must not call. With no wrapper, it compiles much faster."""
     return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True, cache=False)
 
 
 def pasted(function: Function) -> Function:
-    """A thin layer over a large kernel, pasted into its callers so that the kernel is not compiled for it."""
+    """Paste a thin layer over a large kernel into its callers, so that the kernel is not compiled for it."""
     return _compile(function, inline="always", cache=False)

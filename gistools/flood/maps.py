@@ -141,7 +141,7 @@ class FloodMaps:
     def extent(self, problems: Problems) -> VectorOutput:
         if not len(self._cells):
             problems.warning(
-                f"The water is nowhere deeper than {self._site.threshold:g} m, so the maps are empty.",
+                f"The water is nowhere deeper than {self._setup.threshold:g} m, so the maps are empty.",
                 "Lower [maps] threshold.",
             )
         shape = self._outline(slice(None))

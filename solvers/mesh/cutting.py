@@ -10,7 +10,10 @@ from solvers.mesh.triangles import OUTSIDE, Mesh
 
 
 def cut(mesh: Mesh, edges: np.ndarray) -> tuple[Mesh, np.ndarray]:
-    """The same faces, parted along some edges and where two only touch at a node; and the slits' edges."""
+    """Slit a mesh along some edges, and where two faces only touch at a node.
+
+    Returns a mesh of the same faces, and which of its edges are the sides of a slit.
+    """
     slit, touched = np.zeros(len(mesh.edge_nodes), bool), np.zeros(len(mesh.nodes), bool)
     slit[edges] = True
     if not len(edges) and np.bincount(mesh.edge_nodes[mesh.outer_edges, 0]).max() == 1:
@@ -35,7 +38,7 @@ def cut(mesh: Mesh, edges: np.ndarray) -> tuple[Mesh, np.ndarray]:
 
 
 def rings(mesh: Mesh) -> list[np.ndarray]:
-    """The outer edges in their order round each outline, with the mesh on the left."""
+    """List the outer edges in their order round each outline, with the mesh on the left."""
     outer = mesh.outer_edges.tolist()
     starts, ends = (
         dict(zip(*pair, strict=True))
@@ -51,7 +54,7 @@ def rings(mesh: Mesh) -> list[np.ndarray]:
 
 
 def contour(mesh: Mesh, values: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
-    """From values at the nodes: the faces that a level crosses, and both ends of its segment in each."""
+    """Find the faces that a level of the nodes' values crosses, and both ends of its segment in each."""
     above = values[mesh.edge_nodes] > level
     crossed = (above[:, 0] != above[:, 1])[mesh.face_edges]
     faces = np.flatnonzero(crossed.any(axis=1))

@@ -1,4 +1,9 @@
-"""Linear finite elements on a mesh, with lumped mass."""
+"""Linear finite elements on a mesh, with lumped mass.
+
+    mass_i = ∫ φ_i        inflow_i = ∫ ∇φ_i · flux        stiffness_ij = ∫ k ∇φ_i · ∇φ_j
+
+φ_i is the function that is linear on each face, 1 at node i and 0 at the others.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +19,10 @@ from solvers.mesh.triangles import OUTSIDE, Mesh
 
 
 class Elements:
-    """`mean`, `dx` and `dy` are matrices that turn values at the nodes into values of the faces."""
+    """The operators of linear elements on one mesh.
+
+    `mean`, `dx` and `dy` are matrices that turn values at the nodes into values of the faces.
+    """
 
     def __init__(self, mesh: Mesh) -> None:
         self.mesh, faces, nodes = mesh, len(mesh), len(mesh.nodes)
@@ -41,13 +49,15 @@ class Elements:
         self._pattern = keys % nodes, np.searchsorted(keys, nodes * np.arange(nodes + 1))
 
     def gradient(self, values: np.ndarray) -> np.ndarray:
+        """Give the gradient in each face of values at the nodes, as x and y."""
         return np.stack([self.dx @ values, self.dy @ values], axis=1)
 
     def inflow(self, flux: np.ndarray) -> np.ndarray:
-        """What a flux in each face, with x and y along its second axis, brings to each node."""
+        """Give what a flux in each face, with x and y along its second axis, brings to each node."""
         return self._weak[0] @ flux[:, 0] + self._weak[1] @ flux[:, 1]
 
     def stiffness(self, coefficients: np.ndarray) -> Any:
+        """Assemble the sparse stiffness matrix for a coefficient in each face."""
         return sparse.csr_array((self._entries @ coefficients, *self._pattern))
 
     @cached_property
@@ -63,7 +73,7 @@ class Elements:
         return outflow, spread, splu(sparse.csc_array(laplacian + sparse.diags_array(held)), "MMD_AT_PLUS_A")
 
     def balanced(self, flux: np.ndarray, outer: np.ndarray, losses: np.ndarray) -> np.ndarray:
-        """Flows across the edges that are nearest to a flux, and take exactly `losses` out of each face.
+        """Find the flows across the edges that are nearest to a flux and take `losses` out of each face.
 
         The elements conserve water around nodes, but pollutants and gauged lines need it face by face.
         `outer` holds the flows across the outline.

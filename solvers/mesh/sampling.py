@@ -8,6 +8,7 @@ from solvers.compiled import compiled
 from solvers.mesh.triangles import OUTSIDE, Mesh
 
 _ON_EDGE = 1e-9  # share of a face by which a point may lie outside it, so that none falls between two
+_IN_LINE = 1e-3  # determinant over the trace squared, under which neighbours lie in a line and fix no plane
 
 
 def interpolate(
@@ -18,11 +19,21 @@ def interpolate(
     points: np.ndarray,
     bounded: bool = False,
 ) -> np.ndarray:
-    """From a limited plane through each point's face and two rings of its `neighbours`; NaN has no say.
+    """Interpolate values of the faces to points, each of which lies in or by one of `faces`.
 
-    Planes are met exactly up to the outline, unless `bounded` keeps the result among the values around.
+    It fits a limited plane through the face and two rings of its `neighbours`; NaN has no say. Planes are met
+    exactly up to the outline, unless `bounded` keeps the result among the values around.
     """
-    return _interpolate(mesh.nodes, mesh.face_nodes, mesh.centres, neighbours, values, faces, points, bounded)
+    return _interpolate(
+        nodes=mesh.nodes,
+        face_nodes=mesh.face_nodes,
+        centres=mesh.centres,
+        neighbours=neighbours,
+        values=values,
+        faces=faces,
+        points=points,
+        bounded=bounded,
+    )
 
 
 @compiled
@@ -73,7 +84,7 @@ def _plane(
             xv, yv = xv + weight * x * rise, yv + weight * y * rise
             low, high = min(low, rise), max(high, rise)
     determinant = xx * yy - xy * xy
-    if not determinant > 1e-3 * (xx + yy) ** 2:
+    if not determinant > _IN_LINE * (xx + yy) ** 2:
         return 0.0, 0.0, low, high
     slope_x, slope_y, share = (yy * xv - xy * yv) / determinant, (xx * yv - xy * xv) / determinant, 1.0
     for k in range(3):
@@ -88,7 +99,7 @@ def _plane(
 
 @compiled
 def rasterise(corners: np.ndarray, face_nodes: np.ndarray, height: int, width: int) -> np.ndarray:
-    """The face at the centre of each cell. `corners` holds the nodes as columns and rows of the raster."""
+    """Find the face at the centre of each cell of a raster. `corners` has the nodes as columns and rows."""
     faces = np.full((height, width), OUTSIDE, np.int32)
     for face in range(len(face_nodes)):
         a, b, c = face_nodes[face]

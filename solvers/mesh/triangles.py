@@ -10,12 +10,14 @@ import numpy as np
 from solvers.compiled import compiled
 
 OUTSIDE = -1  # in place of a face, beyond the mesh's outline
-_HILBERT_BITS = 24
+_HILBERT_BITS = 24  # of each coordinate: fine enough to tell any two faces apart
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Faces run anticlockwise. Side k of a face goes from its node k to the next.
+    """A mesh of triangles, from the x and y of its nodes and the three nodes of each face.
+
+    Faces run anticlockwise. Side k of a face goes from its node k to the next.
 
     An edge has its first face on its left, and its normal points out of that face.
     """
@@ -25,7 +27,7 @@ class Mesh:
 
     @classmethod
     def ordered(cls, nodes: np.ndarray, face_nodes: np.ndarray) -> tuple[Mesh, np.ndarray]:
-        """A mesh whose neighbours lie close in memory, and the old index of each face."""
+        """Make a mesh whose neighbours lie close in memory, and give the old index of each face."""
         centres = sum(nodes[face_nodes[:, k]] for k in range(3)) / 3
         low, span = np.min(centres, axis=0), np.ptp(centres, axis=0).max() or 1.0
         grid = ((centres - low) / span * (2**_HILBERT_BITS - 1)).astype(np.int64)
@@ -44,25 +46,27 @@ class Mesh:
         return len(self.face_nodes)
 
     def side(self, k: int) -> np.ndarray:
-        """Side k of every face, as a vector."""
+        """Give side k of every face, as a vector."""
         return self.nodes[self.face_nodes[:, (k + 1) % 3]] - self.nodes[self.face_nodes[:, k]]
 
     @cached_property
     def area(self) -> np.ndarray:
+        """The area of each face, in m²."""
         first, second = self.side(0), self.side(1)
         return 0.5 * (first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0])
 
     @cached_property
     def centres(self) -> np.ndarray:
+        """The centroid of each face, as x and y."""
         first, second, third = (self.nodes[self.face_nodes[:, k]] for k in range(3))
         return (first + second + third) / 3
 
     def sizes(self) -> np.ndarray:
-        """The edge of an equilateral triangle of each face's area."""
+        """Give the size of each face: the edge of an equilateral triangle of its area."""
         return np.sqrt(4 / np.sqrt(3) * self.area)
 
     def least_angles(self) -> np.ndarray:
-        """In degrees."""
+        """Give the least angle of each face, in degrees."""
         lengths = np.sort([np.hypot(*self.side(k).T) for k in range(3)], axis=0)
         return np.degrees(np.arcsin(np.minimum(2 * self.area / (lengths[1] * lengths[2]), 1)))
 
@@ -72,34 +76,40 @@ class Mesh:
 
     @property
     def edge_nodes(self) -> np.ndarray:
+        """The start and end node of each edge."""
         return self._connectivity[0]
 
     @property
     def edge_faces(self) -> np.ndarray:
+        """The faces on the left and right of each edge. The right one may be OUTSIDE."""
         return self._connectivity[1]
 
     @property
     def face_edges(self) -> np.ndarray:
+        """The edge on each of the three sides of each face."""
         return self._connectivity[2]
 
     @property
     def face_faces(self) -> np.ndarray:
+        """The face beyond each of the three sides of each face, or OUTSIDE."""
         return self._connectivity[3]
 
     @cached_property
     def outer_edges(self) -> np.ndarray:
+        """The edges of the outline, in rising order."""
         return np.flatnonzero(self.edge_faces[:, 1] == OUTSIDE)
 
     def normals(self, edges: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """Each as long as its edge."""
+        """Give the normals of edges, each as long as its edge."""
         along = self.nodes[self.edge_nodes[edges, 1]] - self.nodes[self.edge_nodes[edges, 0]]
         return along[:, ::-1] * (1, -1)
 
     def middles(self, edges: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Give the midpoints of edges."""
         return (self.nodes[self.edge_nodes[edges, 0]] + self.nodes[self.edge_nodes[edges, 1]]) / 2
 
     def neighbours(self, barriers: np.ndarray) -> np.ndarray:
-        """`face_faces`, with nothing beyond the edges that are marked as barriers."""
+        """Give `face_faces`, with nothing beyond the edges that are marked as barriers."""
         return np.where(barriers[self.face_edges], np.int32(OUTSIDE), self.face_faces)
 
 

@@ -14,6 +14,7 @@ from solvers.structures.records import Structure
 
 WALL, DISCHARGE, LEVEL, NORMAL_DEPTH, CRITICAL, RATING, FREE, LEVEE = range(8)
 
+STEPS_IN_A_TIDE = 100  # at least, in the period of the shortest constituent
 MOST_TIDES = 64  # constituents of one boundary
 DRY = 1e-6  # m: a thinner film has no velocity, and stays where it is
 STILL = 1e-3  # m/s: slower water has no direction to speak of
@@ -22,7 +23,7 @@ AIR_TO_WATER = 1.225e-3  # ratio of the densities
 
 @dataclass(frozen=True, eq=False)
 class Basin:
-    """The ground of each face. Of `manning` and `chezy`, the one that does not apply is 0."""
+    """The mesh, with the bed and the friction of each face. Of `manning` and `chezy`, the unused one is 0."""
 
     mesh: Mesh
     bed: np.ndarray
@@ -38,7 +39,10 @@ class Basin:
 
 @dataclass(frozen=True, eq=False)
 class Boundary:
-    """`values` and `concentrations` have a row for each time of the forcing. Discharge is positive inward."""
+    """A condition on some outer edges. Discharge is positive inward.
+
+    `values` and `concentrations` have a row for each time of the forcing.
+    """
 
     type: int
     edges: np.ndarray
@@ -72,7 +76,7 @@ class Conduit:
 
 @dataclass(frozen=True, eq=False)
 class Forcing:
-    """Everything is linear between `times`."""
+    """All that drives the flow: boundaries, sources, wind and structures. Each is linear between `times`."""
 
     times: np.ndarray = field(default_factory=lambda: np.zeros(1))
     boundaries: tuple[Boundary, ...] = ()
@@ -86,6 +90,7 @@ class Forcing:
 
     @property
     def shortest_tide(self) -> float:
+        """The period of the fastest tidal constituent in seconds; infinite with no tide."""
         return min((one.tides[:, 1].min(initial=np.inf) for one in self.boundaries), default=np.inf)
 
     def admits(self, mesh: Mesh, start: Water, edges: np.ndarray) -> np.ndarray:
@@ -94,10 +99,11 @@ class Forcing:
         return np.isin(edges, inflow_edges(mesh, start.depth, start.velocity) if given is None else given)
 
     def changes(self) -> np.ndarray:
-        """The times that no step may pass over."""
+        """List the times that no step may pass over."""
         return np.union1d(self.times, [time for source in self.sources for time in source.window])
 
     def at(self, values: np.ndarray, time: float) -> np.ndarray:
+        """Interpolate values that have a row for each of `times` to one time."""
         after = min(int(np.searchsorted(self.times, time, "right")), len(self.times) - 1)
         if after == 0 or time >= self.times[after]:
             return values[after]
@@ -105,7 +111,7 @@ class Forcing:
         return values[after - 1] + share * (values[after] - values[after - 1])
 
     def source_flows(self, start: float, end: float) -> np.ndarray:
-        """The discharge of each source at both ends of a period with no change inside it."""
+        """Give the discharge of each source at both ends of a period with no change inside it."""
         flows = np.zeros((len(self.sources), 2))
         for row, source in zip(flows, self.sources, strict=True):
             if source.window[0] <= (start + end) / 2 < source.window[1]:
@@ -130,11 +136,13 @@ class Forcing:
 
 @dataclass(frozen=True)
 class Options:
+    """The choice of scheme, and its settings."""
+
     scheme: str = "finite_volume"  # or "cbs"
     runge_kutta: bool = False
     courant: float = 0.95
-    theta: float = 0.55
-    largest_step: float = np.inf
+    theta: float = 0.55  # of cbs: the weight of the new level in a step
+    largest_step: float = np.inf  # s
     threshold: float = 0.01  # m: the least depth that counts as flooded
     threads: int | None = None
 
@@ -150,7 +158,9 @@ class Water:
 
 @dataclass(frozen=True, eq=False)
 class Pollutants:
-    """Dispersion is in m²/s, along the flow and across it; None estimates it, or makes both the same.
+    """The pollutants of a run: where they start, how they spread and how they react.
+
+    Dispersion is in m²/s, along the flow and across it; None estimates it, or makes both the same.
 
     `react` changes the concentrations in place, given the water, a time and a period from it.
     """
@@ -164,7 +174,10 @@ class Pollutants:
 
 @dataclass(frozen=True, eq=False)
 class Peaks:
-    """Over all steps. All but the depth count only while the water is deeper than the flood threshold."""
+    """The greatest values of each face over all steps, and when and how long it was flooded.
+
+    All but the depth count only while the water is deeper than the flood threshold.
+    """
 
     depth: np.ndarray
     speed: np.ndarray
@@ -190,7 +203,7 @@ def inflow_edges(mesh: Mesh, depth: np.ndarray, velocity: np.ndarray) -> np.ndar
 
 @inlined
 def wind_stress(x: float, y: float) -> tuple[float, float]:
-    """Over the water's density, with the drag coefficient of Wu (1982)."""
+    """Give the stress of a wind at 10 m over the water's density, in m²/s², with the drag of Wu (1982)."""
     speed = np.sqrt(x * x + y * y)
     drag = AIR_TO_WATER * (0.8 + 0.065 * speed) * 1e-3 * speed
     return drag * x, drag * y

@@ -18,6 +18,8 @@ LOST = 1e-6  # share of the water; the schemes conserve it to round-off, so this
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
+    """The state at one time. `discharge` is that across each edge along its normal, in m³/s."""
+
     time: float
     water: Water
     discharge: np.ndarray
@@ -27,6 +29,8 @@ class Snapshot:
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """What a finished run leaves: its last state, its peaks and its accounts."""
+
     last: Snapshot
     peaks: Peaks
     extremes: np.ndarray  # the least and the greatest concentrations while flooded; infinite if never
@@ -40,11 +44,12 @@ class Run:
 
     @property
     def balance_error(self) -> float:
+        """The share of the water that is unaccounted for."""
         return float(imbalance(self.volumes))
 
 
 def imbalance(account: dict[str, np.ndarray] | dict[str, float]) -> np.ndarray:
-    """What is unaccounted for, over all that there was and that came."""
+    """Give what an account leaves unaccounted for, over all that there was and that came."""
     reacted = account.get("reacted", 0.0)
     total = account["initial"] + account["inflow"] + np.maximum(-reacted, 0)
     return np.abs(total - account["outflow"] - np.maximum(reacted, 0) - account["final"]) / np.maximum(

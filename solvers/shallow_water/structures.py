@@ -1,4 +1,13 @@
-"""Culverts and pumps in 2D: a source on each face at their ends, set anew between short periods."""
+"""Culverts and pumps in 2D, joined to the flow through its stepping interface.
+
+Each reads the levels at its ends, and holds a discharge for about the time that a wave takes to cross an end.
+The discharge is implicit, or two nearly equal levels would overshoot each other:
+
+    Q = law(η₁ − (Q − Q₀) Δt/A₁, η₂ + (Q − Q₀) Δt/A₂)
+
+η is the level that an end would reach if the last discharge Q₀ stayed, and A is its wet area. The laws are
+those of `solvers.structures`.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The boundary conditions of the finite elements."""
+"""The boundary conditions of the finite elements.
+
+A level is held at its nodes. Every other type gives an outflow Q + (dQ/dη) Δη, which is implicit in the rise
+Δη of the step. A discharge or a rating is shared along its line by conveyance, C h^1.5.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +13,7 @@ from solvers.mesh.sampling import interpolate
 from solvers.shallow_water.problem import (
     CRITICAL,
     DISCHARGE,
+    DRY,
     FREE,
     LEVEL,
     NORMAL_DEPTH,
@@ -20,9 +25,15 @@ from solvers.shallow_water.problem import (
 )
 from solvers.structures.weirs import rated_with_slope
 
+PROBE = 0.1  # of half an edge's length: how far from the centre of its face the slope of the bed is read
+SMOOTHEST = 1e-6  # Manning's n, so that edges with no friction share a discharge by depth alone
+
 
 class Boundaries:
-    """Arrays have a row for each outer edge, and a column for each of its ends."""
+    """The conditions on the whole outline, walls included.
+
+    Arrays have a row for each outer edge, and a column for each of its ends.
+    """
 
     def __init__(self, basin: Basin, forcing: Forcing, start: Water, flow: np.ndarray) -> None:
         self._basin, self._forcing = basin, forcing
@@ -33,8 +44,8 @@ class Boundaries:
         faces = mesh.edge_faces[edges, 0]
         self._manning, self._chezy = basin.manning[faces, None], basin.chezy[faces, None]
         centres, step = mesh.centres[faces], self._normal * self._half
-        beyond = interpolate(mesh, mesh.face_faces, basin.bed, faces.astype(int), centres + 0.1 * step)
-        self._fall = np.maximum(basin.bed[faces] - beyond, 0)[:, None] / (0.1 * self._half)
+        beyond = interpolate(mesh, mesh.face_faces, basin.bed, faces.astype(int), centres + PROBE * step)
+        self._fall = np.maximum(basin.bed[faces] - beyond, 0)[:, None] / (PROBE * self._half)
         self._rows = [np.searchsorted(edges, boundary.edges) for boundary in forcing.boundaries]
         self._type = np.full(len(edges), WALL)
         for rows, boundary in zip(self._rows, forcing.boundaries, strict=True):
@@ -46,6 +57,7 @@ class Boundaries:
         self._levels = self._normal_sums(self._type == LEVEL)
 
     def gather(self, values: np.ndarray) -> np.ndarray:
+        """Add up values at the ends of the outer edges, node by node."""
         return np.bincount(self.nodes.ravel(), np.broadcast_to(values, self.nodes.shape).ravel(), self._count)
 
     def _outward(self, flow: np.ndarray) -> np.ndarray:
@@ -65,7 +77,7 @@ class Boundaries:
         )
 
     def levels(self, time: float) -> np.ndarray:
-        """At the nodes that are held."""
+        """Give the levels of the nodes that are held, at a time."""
         levels = np.zeros(self._count)
         for rows, boundary in zip(self._rows, self._forcing.boundaries, strict=True):
             if boundary.type == LEVEL:
@@ -75,15 +87,17 @@ class Boundaries:
     def outflow(
         self, time: float, level: np.ndarray, depth: np.ndarray, flow: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """In m³/s, and how much more for each metre that the level rises."""
+        """Give the outflow at each end of each edge in m³/s, and its growth for a metre of rise."""
         discharge, rising = np.zeros((2, *self.nodes.shape))
         for rows, boundary in zip(self._rows, self._forcing.boundaries, strict=True):
             h, half, value = depth[self.nodes[rows]], self._half[rows], self._value(boundary, time)
             if boundary.type == DISCHARGE:  # more water where it stands higher would feed a sloshing
                 own = level[self.nodes[rows]]
-                h = np.maximum(h + np.average(own, weights=half * h) - own, 1e-6)
+                h = np.maximum(h + np.average(own, weights=half * h) - own, DRY)
             chezy = np.where(
-                self._chezy[rows] > 0, self._chezy[rows], h ** (1 / 6) / np.maximum(self._manning[rows], 1e-6)
+                self._chezy[rows] > 0,
+                self._chezy[rows],
+                h ** (1 / 6) / np.maximum(self._manning[rows], SMOOTHEST),
             )
             conveyance, celerity = half * chezy * h**1.5, np.sqrt(GRAVITY * h)
             if boundary.type == DISCHARGE:
@@ -111,7 +125,7 @@ class Boundaries:
         return discharge, rising
 
     def share_held(self, outflow: np.ndarray) -> np.ndarray:
-        """What leaves at each held node, divided among its edges."""
+        """Divide what leaves at each held node among its edges."""
         half = (self._type == LEVEL)[:, None] * self._half
         return half * outflow[self.nodes] / np.maximum(self.gather(half)[self.nodes], 1e-300)
 

@@ -1,7 +1,14 @@
 """The characteristic-based split of Zienkiewicz and Ortiz (1995), semi-implicit, on linear elements.
 
-A step moves the momentum along the characteristics without the pressure, solves one symmetric system for the
-level, and corrects the momentum by the new slope. So the current limits the step, and the waves do not.
+A step moves the unit discharge q along the characteristics without the pressure, solves one symmetric system
+for the level η, and corrects q by the new slope. So the current limits the step, and the waves do not.
+
+    Δq* = Δt (forces − ∇·(u⊗q)) + ½ Δt² ∇·(u ⊗ the residual of momentum)
+    Δη/Δt − θ² Δt ∇·(g h ∇Δη) = s − ∇·(q + θ Δq* − θ Δt g h ∇η)
+    Δq = Δq* − Δt g h ∇(η + θ Δη)
+
+Friction is implicit, and a viscosity acts at bores. The step error is how far Δη departs from its last rate,
+over what is tolerated.
 """
 
 from __future__ import annotations
@@ -16,7 +23,16 @@ from solvers.compiled import GRAVITY
 from solvers.errors import SolverError
 from solvers.mesh.elements import Elements
 from solvers.shallow_water.cbs.boundaries import Boundaries
-from solvers.shallow_water.problem import Basin, Forcing, Options, Passed, Peaks, Water, wind_stress
+from solvers.shallow_water.problem import (
+    STEPS_IN_A_TIDE,
+    Basin,
+    Forcing,
+    Options,
+    Passed,
+    Peaks,
+    Water,
+    wind_stress,
+)
 
 SHALLOWEST = 1e-4  # m: a shallower node is dry, and its velocity would have no bound
 # The share of a face's least height that the current may cross in a step, at a Courant number of 1.
@@ -47,6 +63,8 @@ class _Step(NamedTuple):
 
 
 class CharacteristicSplit:
+    """The scheme cbs, as a `Scheme`. It keeps the level and the unit discharge at the nodes."""
+
     def __init__(self, basin: Basin, forcing: Forcing, start: Water, options: Options) -> None:
         mesh, self._basin, self._forcing, self._options = basin.mesh, basin, forcing, options
         self.time, self.steps, self._entries = 0.0, 0, forcing.entries()
@@ -65,7 +83,7 @@ class CharacteristicSplit:
             GRAVITY * (elements.to_nodes @ inverse),
         )
         self._height = 2 * mesh.area / np.max([np.hypot(*mesh.side(k).T) for k in range(3)], axis=0)
-        self._largest = min(options.largest_step, forcing.shortest_tide / 100)
+        self._largest = min(options.largest_step, forcing.shortest_tide / STEPS_IN_A_TIDE)
         self._wanted = self._motion = 0.0  # the next step, and how fast the surface has lately moved
         self._rate, self._peaks = np.zeros(len(mesh.nodes)), np.zeros((5, len(mesh)))
         self._peaks[3] = np.inf
@@ -95,6 +113,7 @@ class CharacteristicSplit:
         return 0.5 * float(np.median(self._height) / (speed + np.sqrt(GRAVITY * water.depth)).max()), stable
 
     def advance(self, stop: float, pause: float) -> None:
+        """Step towards `stop`. Return once past `pause`, or after STEPS_AT_ONCE steps."""
         enough = self.steps + STEPS_AT_ONCE
         while self.time < min(stop, pause) and self.steps < enough:
             fine, stable = self._limits()
@@ -238,6 +257,7 @@ class CharacteristicSplit:
         return (level - self._bed[nodes]).mean(axis=1), level.mean(axis=1) + self._datum
 
     def water(self) -> Water:
+        """Give the state of each face, as the mean of its nodes."""
         mean = self._elements.mean
         depth = mean @ (self._level - self._bed)
         return Water(depth, mean @ self._level + self._datum, (mean @ self._flow) / depth[:, None])
@@ -249,6 +269,7 @@ class CharacteristicSplit:
         return self._elements.balanced(flux, outflow, losses)
 
     def discharge(self) -> np.ndarray:
+        """Give the discharge across each edge in the latest step, in m³/s."""
         rate = self._rate if self.steps else self._last.rise / (TRIAL * self._limits()[0])
         return self._across_edges(*self._last[2:], self._elements.mean @ rate)
 
@@ -263,4 +284,5 @@ class CharacteristicSplit:
         return Passed(outflow, fed, edges)
 
     def peaks(self) -> Peaks:
+        """Give the peaks of each face over all steps so far."""
         return Peaks(*self._peaks)

@@ -1,6 +1,9 @@
-"""What crosses the edges that have a law of their own: walls, open boundaries and levees.
+"""What crosses the boundary edges, which have a law of their own: walls, open boundaries and levees.
 
-Each law gives the unit discharge out of the cell and the momentum flux, as in `riemann`.
+Each law gives the unit discharge out of the cell and the momentum flux, as in `riemann`. An open boundary
+keeps the invariant u + 2√(g h) of the wave that leaves, and lets out no more than a free fall would. A levee
+passes the lesser of the ordinary flux and that of a broad crest. The crest and the rating are the laws of
+`solvers.structures.weirs`.
 """
 
 from __future__ import annotations
@@ -22,10 +25,13 @@ from solvers.shallow_water.finite_volume.simd import (
 from solvers.shallow_water.problem import DISCHARGE, FREE, LEVEE, LEVEL, NORMAL_DEPTH, RATING, WALL
 from solvers.structures.weirs import crest_discharge, energy_head, rated
 
+NO_INFLOW = 1e-12  # m²/s: less is round-off, and would enter at no depth
+NEWTON_STEPS = 6  # for the depth of an inflow; a fixed number, as it starts close and the equation is smooth
+
 
 @inner
 def side_state(work: Work, cell: int, side: int, time: float) -> Vector:
-    """In the middle of a side, at a time in the cycle."""
+    """Give the depth, level and velocity in the middle of a side, at a time in the cycle."""
     return load(work.sides, side) + (time - item(work.halfway, cell >> layout.BLOCK_BITS)) * load(
         work.rates, cell
     )
@@ -33,6 +39,7 @@ def side_state(work: Work, cell: int, side: int, time: float) -> Vector:
 
 @inner
 def boundary_value(boundary: Record, clock: Record, time: float) -> float:
+    """Give a boundary's level, discharge or slope at a time, with its tides."""
     value = boundary.value + boundary.trend * (time - clock.since)
     for k in range(boundary.tides):
         value += boundary.amplitude[k] * np.cos(boundary.frequency[k] * time - boundary.phase[k])
@@ -41,6 +48,7 @@ def boundary_value(boundary: Record, clock: Record, time: float) -> float:
 
 @inner
 def critical_depth(discharge: float) -> float:
+    """Give the critical depth in metres of a unit discharge in m²/s."""
     return (discharge * discharge / GRAVITY) ** (1 / 3)
 
 
@@ -56,7 +64,7 @@ def _inflow(depth: float, outward: float, inflow: float) -> float:
     """Water enters at the depth that the outgoing wave allows, and never faster than critical."""
     invariant, least = outward + 2 * np.sqrt(GRAVITY * depth), (GRAVITY * inflow) ** (1 / 3)
     celerity = max(0.5 * (invariant + least), least)
-    for _ in range(6):  # Newton's method on 2c − q/h = invariant
+    for _ in range(NEWTON_STEPS):  # Newton's method on 2c − q/h = invariant
         speed = GRAVITY * inflow / celerity**2
         celerity = max(celerity - (2 * celerity - speed - invariant) / (2 + 2 * speed / celerity), least)
     # A film that runs against the inflow makes a bore, which is far lower than the invariant says.
@@ -67,7 +75,7 @@ def _inflow(depth: float, outward: float, inflow: float) -> float:
 
 @kernel
 def _given(depth: float, outward: float, discharge: float) -> float:
-    if discharge < -1e-12:
+    if discharge < -NO_INFLOW:
         return _inflow(depth, outward, -discharge)
     return imposed_flux(depth, outward, discharge)
 
@@ -138,6 +146,7 @@ def _add_flux(
 
 @inner
 def boundary_edge_flux(work: Work, edge: Record, time: float, step: float) -> None:
+    """Pass one step's water and momentum across a boundary edge, and book its volume."""
     spare = item(work.gains, 4 * edge.side + 3) / edge.length
     if edge.type == WALL and spare == 0:
         return

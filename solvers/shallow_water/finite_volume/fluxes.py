@@ -1,4 +1,12 @@
-"""What crosses the ordinary edges, between two cells."""
+"""What crosses the ordinary edges, between two cells.
+
+Across an edge the flux is that of `riemann`. Along it, the water carries its upwind velocity v, with a little
+shear diffusion:
+
+    flux of h v = q v_upwind + SHEAR · h √(g h) · (v_left − v_right)
+
+No side gives more than its share of its cell's water, so depths stay positive.
+"""
 
 from __future__ import annotations
 
@@ -25,10 +33,10 @@ from solvers.shallow_water.finite_volume.simd import (
     where,
 )
 
-AHEAD = 8  # groups
+AHEAD = 8  # groups that are fetched into the cache before they are needed
 # Of HLL's 0.5. With none, as in HLLC, eddies grow out of round-off in still water over a rough bed.
 SHEAR = 0.04
-STEEP = 0.3  # height of a step, over the length of its edge
+STEEP = 0.3  # height of a step, over the length of its edge, from which it reflects water as a wall
 SMOOTH = 0.05  # share of the depth up to which a step in the bed needs no special care
 
 
@@ -150,7 +158,7 @@ def _group_flux(work: Work, group: int, time: float, step: float, weight: float,
 
 @inner
 def compute_fluxes(work: Work, index: int) -> None:
-    """For a block whose edges begin a step now."""
+    """Pass water and momentum across all the edges of a block, whose step begins now."""
     clock, block = work.clock[0], work.blocks[index]
     weight, mixed, step = clock.weight, block.mixed != 0, clock.step * (1 << block.edge_tier)
     time = clock.elapsed + (0.0 if clock.runge_kutta else 0.5 * step)

@@ -1,4 +1,9 @@
-"""Friction, wind and the Earth's rotation, for a group of cells at a time."""
+"""Friction, wind and the Earth's rotation, for a group of cells at a time.
+
+    ∂u/∂t = −(g n²/h^(4/3) + g/(C² h)) |u| u + τ/(ρ h) − f k×u
+
+The friction is Manning's or Chézy's, and is implicit.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +19,7 @@ SHELTERED = 0.05  # m: the wind drives shallower water no harder than this depth
 
 @inner
 def drag(fixed: np.ndarray, group: int, depth: Vector) -> Vector:
-    """The deceleration by friction, over the square of the speed."""
+    """Give the deceleration by friction over the square of the speed, in 1/m."""
     depth, row = maximum(depth, DRY), group * layout.FIXED_ROWS
     root, third = rough_inverse_cbrt(depth), depth * (1 / 3)
     for _ in range(3):  # Newton's method, to ten digits: much faster than a power
@@ -24,13 +29,13 @@ def drag(fixed: np.ndarray, group: int, depth: Vector) -> Vector:
 
 @inner
 def friction_factor(resistance: Vector) -> Vector:
-    """The share k of the velocity that is left by implicit friction: k + resistance·k² = 1."""
+    """Give the share k of the velocity that implicit friction leaves: k + resistance·k² = 1."""
     return 1 / (0.5 + sqrt(0.25 + resistance))
 
 
 @inner
 def body_forces(clock: Record, depth: Vector, u: Vector, v: Vector) -> tuple[Vector, Vector]:
-    """The acceleration by wind and by Coriolis."""
+    """Give the acceleration by wind and by Coriolis, as x and y in m/s²."""
     x, y = clock.coriolis * v, -clock.coriolis * u
     if clock.stress_x == 0 and clock.stress_y == 0:
         return x, y

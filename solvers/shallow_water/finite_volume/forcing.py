@@ -1,4 +1,7 @@
-"""What boundaries, sources and wind do in a cycle."""
+"""What boundaries, sources and wind do in a cycle.
+
+A boundary's discharge is shared among its edges by conveyance, length · C h^1.5, up to critical flow.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +13,10 @@ from solvers.shallow_water.finite_volume.boundary_fluxes import boundary_value, 
 from solvers.shallow_water.finite_volume.layout import FIXED_ROWS, Plan, Work, flat_index
 from solvers.shallow_water.finite_volume.simd import WIDTH, item
 from solvers.shallow_water.problem import DISCHARGE, DRY, LEVEL, RATING, wind_stress
+
+HALVINGS = 12  # of the level at which an inflow spreads over dry edges; it only sets their shares
+LEAST_DRAG = 1e-12  # so that edges with no friction share a discharge by depth alone
+PONDING = 0.01  # m: a source that could raise its cell by more in one cycle will also run off it
 
 
 @inner
@@ -56,7 +63,7 @@ def _divide(work: Work, members: np.ndarray, inflow: float) -> None:
             drag = _fixed(work, edge.cell, layout.MANNING) * depth ** (-1 / 3) + _fixed(
                 work, edge.cell, layout.CHEZY
             )
-            edge.share = edge.length * depth * np.sqrt(depth / max(drag, 1e-12))
+            edge.share = edge.length * depth * np.sqrt(depth / max(drag, LEAST_DRAG))
             capacity += _critical_flow(work, edge, bed + depth)
         total += edge.share
         if bed < low:
@@ -67,7 +74,7 @@ def _divide(work: Work, members: np.ndarray, inflow: float) -> None:
     if surplus <= 0:
         return
     high, total = low + max(critical_depth(surplus / width), DRY), 0.0
-    for _ in range(12):
+    for _ in range(HALVINGS):
         middle, flow = 0.5 * (low + high), 0.0
         for index in members:
             flow += _critical_flow(work, work.boundary_edges[index], middle)
@@ -109,7 +116,7 @@ def anticipate_forcing(work: Work, plan: Plan, longest: float) -> None:
         inflow = entry.share * (source.value + max(source.trend * age, source.trend * (age + longest)))
         if inflow > 0:
             rise = inflow * longest * _fixed(work, entry.cell, layout.INVERSE_AREA)
-            if rise > 0.01:  # it runs off before it piles up
+            if rise > PONDING:  # it runs off before it piles up
                 perimeter = (
                     2
                     * _fixed(work, entry.cell, layout.PER_WAVE)
@@ -127,7 +134,7 @@ def _source_discharge(work: Work, plan: Plan, entry: Record, cycle: float) -> fl
 
 @inner
 def open_cycle(work: Work, plan: Plan, cycle: float) -> None:
-    """Sources and wind keep their mean for the whole cycle."""
+    """Set the sources and the wind to their means over the cycle that begins."""
     clock = work.clock[0]
     age = clock.time + 0.5 * cycle - clock.since
     clock.stress_x, clock.stress_y = wind_stress(

@@ -1,7 +1,8 @@
 """How the finite volumes lie in memory.
 
-Cells come in groups of four, one to each lane, and in blocks of sixteen, which share a time step. Edges come
-in groups too, and belong to a block. Levels count from the lowest bed, so altitude costs no precision.
+Cells come in groups of four, one to each element of a vector, and in blocks of sixteen, which share a time
+step. Edges come in groups too, and belong to a block. Levels count from the lowest bed, so altitude costs no
+precision.
 """
 
 from __future__ import annotations
@@ -130,13 +131,13 @@ class Plan(NamedTuple):
 
 @inner
 def flat_index(cell: int, row: int, rows: int) -> int:
-    """The flat index of a cell's value in a table with `rows` rows for each group."""
+    """Give the flat index of a cell's value in a table with `rows` rows for each group."""
     return (cell // WIDTH * rows + row) * WIDTH + cell % WIDTH
 
 
 @inner
 def read_rows(array: np.ndarray, first: int, stride: int) -> tuple[Vector, Vector, Vector, Vector]:
-    """Each value of four rows."""
+    """Read four rows, `stride` apart, as one vector for each column."""
     return transpose(
         load(array, first),
         load(array, first + stride),
@@ -147,5 +148,6 @@ def read_rows(array: np.ndarray, first: int, stride: int) -> tuple[Vector, Vecto
 
 @inner
 def write_rows(array: np.ndarray, first: int, rows: tuple[Vector, ...]) -> None:
+    """Write four vectors to four rows that follow each other."""
     for k in range(WIDTH):
         store(array, first + k, rows[k])

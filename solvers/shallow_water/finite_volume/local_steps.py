@@ -1,5 +1,7 @@
 """Local time stepping: how long the next cycle is, and how many steps each block takes in it.
 
+    step · frequency ≤ courant        frequency = (√(g h) · perimeter/2 + |u| · longest side) / area
+
 A block's step must suit not only its own water but any that can reach it during the cycle. Blocks that no
 water can reach sleep.
 """
@@ -17,6 +19,7 @@ BINS = 4  # in the histogram of steps, for each doubling
 PLANNING = 0.4  # what planning a cycle costs, in steps of every block that is awake
 SPREADING = 0.015  # what each doubling of the cycle adds, by widening the reach of the fast water
 FEWEST_SHARED = 150  # cost for each thread; less is done before a thread has woken
+ROUND_OFF = 1e-9  # share by which a step may be too long, so that round-off adds no step
 
 
 @inner
@@ -98,7 +101,7 @@ def _assign_tiers(work: Work, plan: Plan) -> None:
         if block.frequency == 0:
             continue
         tier = clock.top
-        while tier and block.frequency * clock.step * (1 << tier) > clock.courant * (1 + 1e-9):
+        while tier and block.frequency * clock.step * (1 << tier) > clock.courant * (1 + ROUND_OFF):
             tier -= 1
         clock.work += 1 << (clock.top - tier)
         block.tier, block.edge_tier = tier, min(block.edge_tier, tier)
@@ -163,7 +166,7 @@ def schedule(work: Work, plan: Plan, longest: float, remaining: float) -> float:
         cycle = min(cycle, clock.courant / highest / 4)
         clock.horizon = cycle
     cycle, clock.top = _cheapest(work, plan, highest, cycle)
-    cycle = remaining / np.ceil(remaining / cycle - 1e-9)
+    cycle = remaining / np.ceil(remaining / cycle - ROUND_OFF)
     clock.step = cycle / (1 << clock.top)
     clock.horizon = min(2 * clock.horizon, clock.courant / highest * (1 << TOP_TIER))
     _assign_tiers(work, plan)

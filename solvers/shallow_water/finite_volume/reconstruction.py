@@ -1,4 +1,10 @@
-"""The state of each cell as a plane in space and a line in time: MUSCL-Hancock's predictor."""
+"""The state of each cell as a plane in space and a line in time: MUSCL-Hancock's predictor.
+
+    W_side = W + φ ∇W · r + ½ Δt ∂W/∂t        W = (h, η, u, v)
+    ∂h/∂t = s − u·∇h − h ∇·u        ∂u/∂t = forces − u·∇u − g ∇η
+
+r leads from the centre to the middle of a side, and φ is the limiter of Barth and Jespersen (1989).
+"""
 
 from __future__ import annotations
 
@@ -32,9 +38,9 @@ from solvers.shallow_water.finite_volume.simd import (
 )
 from solvers.shallow_water.problem import DRY
 
-AHEAD = 32  # cells
+AHEAD = 32  # cells that are fetched into the cache before they are needed
 ALIKE = 2.0  # depths within this factor count in full for each other's gradients
-_TINY = 1e-100
+_TINY = 1e-100  # in place of no rise at all, which the limiter would divide by
 
 
 @inner
@@ -160,7 +166,7 @@ def _predict_group(work: Work, group: int, step: float) -> None:
 
 @inner
 def predict_dry(work: Work, index: int) -> None:
-    """The prediction for a dry block."""
+    """Predict that a dry block stays as it is."""
     for cell in range(index * layout.BLOCK, (index + 1) * layout.BLOCK):
         store(work.rates, cell, broadcast(0.0))
         for side in range(3 * cell, 3 * cell + 3):
@@ -173,7 +179,7 @@ def predict_dry(work: Work, index: int) -> None:
 
 @inner
 def predict(work: Work, index: int) -> None:
-    """For a block whose step begins now."""
+    """Predict the state on every side of a block at the middle of its step, which begins now."""
     clock, block = work.clock[0], work.blocks[index]
     elapsed, step = clock.elapsed, clock.step * (1 << block.tier)
     work.halfway[index] = elapsed + 0.5 * step

@@ -18,7 +18,7 @@ HALF_G = 0.5 * GRAVITY
 def hll_flux(
     h_left: Vector, u_left: Vector, h_right: Vector, u_right: Vector
 ) -> tuple[Vector, Vector, Vector]:
-    """Unit discharge, and the momentum flux as each side feels it. The wave speeds are Toro's (2001)."""
+    """Give the HLL unit discharge, and the momentum flux as each side feels it. Wave speeds: Toro (2001)."""
     c_left, c_right = sqrt(GRAVITY * h_left), sqrt(GRAVITY * h_right)
     u_middle = 0.5 * (u_left + u_right) + c_left - c_right
     c_middle = 0.5 * (c_left + c_right) + 0.25 * (u_left - u_right)
@@ -37,9 +37,10 @@ def hll_flux(
 def step_flux(
     h_left: Vector, level_left: Vector, u_left: Vector, h_right: Vector, level_right: Vector, u_right: Vector
 ) -> tuple[Vector, Vector, Vector]:
-    """The same across a step in the bed, by the hydrostatic reconstruction of Chen and Noelle (2017).
+    """Give `hll_flux` across a step in the bed, by the reconstruction of Chen and Noelle (2017).
 
-    Unlike the classical one, it lets a film feel the whole of a drop that is higher than it is deep.
+    Unlike the classical hydrostatic one, it lets a film feel the whole of a drop that is higher than it is
+    deep.
     """
     sill = minimum(maximum(level_left - h_left, level_right - h_right), minimum(level_left, level_right))
     over_left, over_right = minimum(level_left - sill, h_left), minimum(level_right - sill, h_right)
@@ -53,7 +54,7 @@ def step_flux(
 
 @inner
 def imposed_flux(depth: Vector, outward: Vector, discharge: Vector) -> Vector:
-    """The momentum flux where the unit discharge out of a side is given; 0 is a wall."""
+    """Give the momentum flux where the unit discharge out of a side is given; 0 is a wall."""
     held = depth * outward - discharge
     checked = maximum(minimum(held / maximum(depth, 1e-30), outward), 0.0)
     return outward * discharge + (sqrt(GRAVITY * depth) + checked) * held

@@ -11,12 +11,24 @@ from solvers.shallow_water.finite_volume.local_steps import ASLEEP
 from solvers.shallow_water.finite_volume.setup import Assembly
 from solvers.shallow_water.finite_volume.simd import WIDTH
 from solvers.shallow_water.finite_volume.time_loop import advance
-from solvers.shallow_water.problem import DRY, LEVEL, Basin, Forcing, Options, Passed, Peaks, Water
+from solvers.shallow_water.problem import (
+    DRY,
+    LEVEL,
+    STEPS_IN_A_TIDE,
+    Basin,
+    Forcing,
+    Options,
+    Passed,
+    Peaks,
+    Water,
+)
 
 BUDGET = 1_500_000  # tasks between two chances to report progress and to cancel
 
 
 class FiniteVolumes:
+    """The finite volumes, as a `Scheme`: the Python side of their compiled loop."""
+
     def __init__(self, basin: Basin, forcing: Forcing, start: Water, options: Options) -> None:
         self._basin, self._forcing, self._count = basin, forcing, len(basin.mesh)
         start = Water(start.depth, start.level, start.velocity * (start.depth > DRY)[:, None])
@@ -28,20 +40,23 @@ class FiniteVolumes:
         clock["courant"], clock["largest_step"] = options.courant, options.largest_step
         clock["threshold"], clock["coriolis"], clock["horizon"] = options.threshold, basin.coriolis, np.inf
         # A cycle over dry ground could otherwise skip a whole tide.
-        clock["largest_step"] = min(clock["largest_step"], forcing.shortest_tide / 100)
+        clock["largest_step"] = min(clock["largest_step"], forcing.shortest_tide / STEPS_IN_A_TIDE)
         self._stop = np.nan
         self._outer = np.searchsorted(self._assembly.boundary_edge_numbers, basin.mesh.outer_edges)
         self.advance(0.0)
 
     @property
     def time(self) -> float:
+        """Seconds since the start."""
         return float(self._clock["time"])
 
     @property
     def steps(self) -> int:
+        """The number of shortest steps taken."""
         return int(self._clock["steps"])
 
     def advance(self, stop: float, pause: float = np.inf) -> None:
+        """Step towards `stop`. Return once past `pause`, or after BUDGET tasks."""
         if stop != self._stop:
             self._aim(stop)
         if not advance(self._work, self._plan, float(stop), float(pause), BUDGET):
@@ -76,10 +91,12 @@ class FiniteVolumes:
         return state[:, 0], state[:, 1] + self._assembly.datum
 
     def water(self) -> Water:
+        """Copy the state of every face."""
         state = self._work.state[: self._count]
         return Water(state[:, 0].copy(), state[:, 1] + self._assembly.datum, state[:, 2:].copy())
 
     def discharge(self) -> np.ndarray:
+        """Give the discharge across each edge in its latest step, in m³/s."""
         discharge = self._by_edge("discharge", 0)
         # The edges of a sleeping block keep the discharge that they last had.
         asleep = self._work.blocks["edge_tier"] == ASLEEP
@@ -102,4 +119,5 @@ class FiniteVolumes:
         return passed
 
     def peaks(self) -> Peaks:
+        """Give the peaks of each face over all steps so far."""
         return Peaks(*(self._work.peaks[:, row].ravel()[: self._count] for row in range(layout.PEAK_ROWS)))

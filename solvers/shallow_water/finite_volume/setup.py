@@ -16,10 +16,11 @@ from solvers.shallow_water.finite_volume.simd import WIDTH, zeros
 from solvers.shallow_water.problem import FREE, LEVEE, WALL, Basin, Forcing, Water
 
 _FAR_ABOVE = 1e9  # m: the bed of the cells that fill the last block
+_FLATTEST = 1e-6  # least determinant of a gradient's fit, for a cell whose neighbours lie in a line
 
 
 class Assembly:
-    """`work` and `plan`, and where the mesh's edges are in them."""
+    """The arrays `work` and `plan` of a problem, and where the mesh's edges are in them."""
 
     def __init__(self, basin: Basin, forcing: Forcing, start: Water, runge_kutta: bool, threads: int) -> None:
         mesh, self._basin, self._forcing = basin.mesh, basin, forcing
@@ -207,7 +208,7 @@ def _measure(
             weight = 1 / (x[k] ** 2 + y[k] ** 2)
             xx, xy, yy = xx + weight * x[k] ** 2, xy + weight * x[k] * y[k], yy + weight * y[k] ** 2
         for k in range(3):
-            weight = 1 / ((x[k] ** 2 + y[k] ** 2) * max(xx * yy - xy * xy, 1e-6))
+            weight = 1 / ((x[k] ** 2 + y[k] ** 2) * max(xx * yy - xy * xy, _FLATTEST))
             slope_x, slope_y = weight * (yy * x[k] - xy * y[k]), weight * (xx * y[k] - xy * x[k])
             for side in range(2):
                 own[layout.WEIGHTS + 3 * side + k] = offsets[side, 0] * slope_x + offsets[side, 1] * slope_y

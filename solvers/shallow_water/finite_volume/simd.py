@@ -1,8 +1,10 @@
-"""Four numbers that a kernel works on at once: the values of one cell, or one value of four cells or edges.
+"""Vectors of four numbers that a kernel works on at once: one cell's values, or a value of four cells.
 
 numba does not vectorise loops that gather from a mesh, so this gives it LLVM's own vector type, which LLVM
-maps onto whatever the processor has. Lanes take +, -, *, /, <, > and abs, also with plain numbers.
-Arrays are read as flat rows of four, with no check of the bounds.
+maps onto whatever the processor has. Vectors take +, -, *, /, <, > and abs, also with plain numbers.
+
+Arrays are read as flat rows of four, with no check of the bounds. To debug, set THALWEG_DEBUG_2D: "checked"
+compiles a check of every index, and "plain" runs the finite volumes as Python, with `simd_plain`.
 """
 
 from __future__ import annotations
@@ -44,7 +46,7 @@ _VECTOR, _MASK = _VectorType(ir.DoubleType()), _VectorType(ir.IntType(1))
 
 
 def zeros(*shape: int) -> np.ndarray:
-    """An array that starts on a cache line, so that no vector straddles two."""
+    """Make an array of zeros that starts on a cache line, so that no vector straddles two."""
     size = int(np.prod(shape))
     spare = np.zeros(size + 8)
     start = -spare.ctypes.data % 64 // 8
@@ -113,33 +115,39 @@ _unary(abs, _llvm("fabs"))
 
 @intrinsic
 def maximum(_: Any, first: Any, second: Any) -> Any:
-    """Neither may be NaN."""
+    """Give the greater of two, element by element. Neither may be NaN."""
     return _like(first, second)(first, second), _lowered(_llvm("maxnum", _PLAIN))
 
 
 @intrinsic
 def minimum(_: Any, first: Any, second: Any) -> Any:
+    """Give the lesser of two, element by element. Neither may be NaN."""
     return _like(first, second)(first, second), _lowered(_llvm("minnum", _PLAIN))
 
 
 @intrinsic
 def sqrt(_: Any, value: Any) -> Any:
+    """Give the square root of each element."""
     return _like(value)(value), _lowered(_llvm("sqrt"))
 
 
 @intrinsic
 def where(_: Any, mask: Any, first: Any, second: Any) -> Any:
+    """Take each element from `first` where the mask is true, and else from `second`."""
     return _like(mask)(mask, first, second), _lowered(lambda builder, *given: builder.select(*given))
 
 
 @intrinsic
 def any_true(_: Any, mask: Any) -> Any:
+    """Say whether any element of a comparison is true."""
     bits = ir.IntType(WIDTH)
     return types.boolean(mask), _lowered(lambda b, x: b.icmp_unsigned("!=", b.bitcast(x, bits), bits(0)))
 
 
 @intrinsic
 def largest_element(_: Any, values: Any) -> Any:
+    """Give the largest of a vector's four numbers."""
+
     def build(builder: Any, x: Any) -> Any:
         while half := x.type.count // 2:
             halves = (_shuffle(builder, x, x, *range(start, start + half)) for start in (0, half))
@@ -151,7 +159,7 @@ def largest_element(_: Any, values: Any) -> Any:
 
 @intrinsic
 def rough_inverse_cbrt(_: Any, values: Any) -> Any:
-    """x^(-1/3) within 4 %: a float's bits are nearly its logarithm."""
+    """Estimate x^(-1/3) within 4 %: a float's bits are nearly its logarithm."""
 
     def build(builder: Any, x: Any) -> Any:
         floats, integers = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(_INDEX, WIDTH)
@@ -165,12 +173,14 @@ def rough_inverse_cbrt(_: Any, values: Any) -> Any:
 
 @intrinsic
 def broadcast(_: Any, number: Any) -> Any:
-    """Lanes that all hold one number."""
+    """Make a vector that holds one number four times."""
     return _VECTOR(number), _lowered(lambda _, x: x)
 
 
 @intrinsic
 def vector(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Make a vector of four numbers."""
+
     def build(context: Any, builder: Any, signature: Any, numbers: Any) -> Any:
         built = _VECTOR.llvm(ir.Undefined)
         for index, number in enumerate(numbers):
@@ -182,12 +192,13 @@ def vector(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 
 @intrinsic
 def element(_: Any, values: Any, index: Any) -> Any:
+    """Give one of a vector's four numbers."""
     return types.float64(values, types.intp), lambda _, builder, __, given: builder.extract_element(*given)
 
 
 @intrinsic
 def transpose(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """From the values of each of four cells to each value of all four, or back."""
+    """Turn the values of each of four cells into each value of all four, or back."""
 
     def build(builder: Any, *rows: Any) -> Any:
         pairs = [
@@ -220,6 +231,7 @@ def _loading(context: Any, builder: Any, signature: Any, given: Any) -> Any:
 
 @intrinsic
 def item(_: Any, array: Any, index: Any) -> Any:
+    """Read one number of an array, by its flat index."""
     return array.dtype(array, types.intp), lambda c, builder, *predict_dry: builder.load(
         _address(c, builder, *predict_dry)
     )
@@ -227,11 +239,14 @@ def item(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
+    """Read a row of four numbers from an array, as a vector."""
     return _VECTOR(array, types.intp), _loading
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, values: Any) -> Any:
+    """Write a vector to a row of four numbers of an array."""
+
     def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         builder.store(given[2], _address(context, builder, signature, given, values), align=8)
         return context.get_dummy_value()

@@ -1,4 +1,9 @@
-"""The loop through time of the finite volumes."""
+"""The loop through time of the finite volumes, by MUSCL-Hancock or by Shu and Osher's (1988) three stages:
+
+    U₁ = E(U)        U₂ = ¾ U + ¼ E(U₁)        U′ = ⅓ U + ⅔ E(U₂)
+
+E is one step of Euler's. With those stages, all blocks take the same step.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +26,7 @@ from solvers.shallow_water.finite_volume.simd import (
 from solvers.shallow_water.finite_volume.update import update, write_group
 from solvers.shallow_water.problem import DRY
 
-SHORTEST_STEP = 1e-7  # s
+SHORTEST_STEP = 1e-7  # s: a run that needs shorter steps would never end
 # The stages of Shu and Osher (1988): when each is, its weight in the step, and the share of the start in it.
 _STAGES = ((0.0, 1 / 6, 0.0), (1.0, 1 / 6, 3 / 4), (0.5, 2 / 3, 1 / 3))
 

@@ -1,4 +1,10 @@
-"""The end of a cell's step: its new state, and its peaks."""
+"""The end of a cell's step: its new state, and its peaks.
+
+    h′ = h + volume gained / A + Δt s
+    u′ = k (u + (momentum gained / A − Δt g h ∇η − u Δh) / h′ + Δt · body forces)
+
+Δh is the depth gained, and k is the share that friction leaves.
+"""
 
 from __future__ import annotations
 
@@ -36,6 +42,7 @@ from solvers.shallow_water.problem import DRY
 
 @inner
 def write_group(work: Work, group: int, depth: Vector, u: Vector, v: Vector) -> None:
+    """Store the depth, level and velocity of a group of four cells."""
     level = depth + load(work.fixed, group * FIXED_ROWS + layout.BED)
     write_rows(work.state, WIDTH * group, transpose(depth, level, u, v))
 
@@ -114,7 +121,7 @@ def _track(
 
 @inner
 def update(work: Work, index: int) -> None:
-    """For a block whose step ends with the present one. Unless `moving`, it only takes note of the state."""
+    """End the step of a block. Unless the clock is `moving`, only take note of its state."""
     clock = work.clock[0]
     time, threshold, moving = clock.time + clock.elapsed + clock.step, clock.threshold, clock.moving
     block = work.blocks[index]

@@ -1,5 +1,7 @@
 """Pollutants carried by the volumes that have crossed the edges.
 
+    V′ c′ = V c − Σ (volume out across an edge) · c_edge + the load of the sources
+
 The value on an edge is upwind-biased and of high order, and is limited so that no new extreme arises, after
 Leonard (1991). A cell that passes on more than it holds, such as one at a wetting front, mixes all its water
 instead. So any step is stable, and only accuracy sets its length.
@@ -16,10 +18,12 @@ from solvers.mesh.triangles import OUTSIDE
 
 BEND = 1 / 3  # of the curvature towards the next cell, which makes the scheme third order in one dimension
 FLUSHED = 0.95  # share of its water that a cell must pass on to count as mixed
+MIXED = 1e-14  # relative change of a mixed cell's value that is round-off, and is not passed on
+FLATTEST = 1e-6  # least determinant of a gradient's fit, for a cell whose neighbours lie in a line
 
 
 class Stencil(NamedTuple):
-    """For each side of each cell."""
+    """The neighbours and the geometry of each cell, with a column for each of its sides."""
 
     across: np.ndarray  # the cell beyond
     near: np.ndarray  # the same, but not beyond a levee
@@ -31,7 +35,7 @@ class Stencil(NamedTuple):
 
 
 class Motion(NamedTuple):
-    """Volumes in one step."""
+    """The volumes that the water moves in one step, in m³."""
 
     cells: np.ndarray  # those that gain or lose any
     passed: np.ndarray  # for each edge
@@ -43,7 +47,7 @@ class Motion(NamedTuple):
 
 @compiled
 def gradient_weights(centres: np.ndarray, near: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """Least squares. Beyond a wall, the value is taken to be the same."""
+    """Find the least-squares weights that give a cell's gradient. Beyond a wall, the value is the same."""
     weights, gaps = np.empty_like(offsets), np.empty((3, 2))
     for cell in range(len(centres)):
         xx = xy = yy = 0.0
@@ -57,7 +61,7 @@ def gradient_weights(centres: np.ndarray, near: np.ndarray, offsets: np.ndarray)
             yy = yy + y * y / (x * x + y * y)
         for k in range(3):
             x, y = gaps[k]
-            scale = 1 / ((x * x + y * y) * max(xx * yy - xy * xy, 1e-6))
+            scale = 1 / ((x * x + y * y) * max(xx * yy - xy * xy, FLATTEST))
             weights[cell, k, 0], weights[cell, k, 1] = scale * (yy * x - xy * y), scale * (xx * y - xy * x)
     return weights
 
@@ -66,7 +70,7 @@ def gradient_weights(centres: np.ndarray, near: np.ndarray, offsets: np.ndarray)
 def gradient(
     stencil: Stencil, wet: np.ndarray, values: np.ndarray, cell: int
 ) -> tuple[float, float, float, float]:
-    """Also the least and the greatest difference to a neighbour."""
+    """Give a cell's gradient as x and y, and its least and greatest difference to a wet neighbour."""
     x = y = low = high = 0.0
     for k in range(3):
         other = stencil.near[cell, k]
@@ -84,6 +88,7 @@ def _leaving(stencil: Stencil, motion: Motion, cell: int, k: int) -> float:
 
 @compiled
 def outflows(stencil: Stencil, passed: np.ndarray, added: np.ndarray, removed: np.ndarray) -> Motion:
+    """Add up what each cell passes on and gains, from the volumes of the edges and the sources."""
     out, net, moving = removed.copy(), added - removed, (added > 0) | (removed > 0)
     for cell in range(len(out)):
         for k in range(3):
@@ -170,7 +175,7 @@ def _mix(
         value = values[cell] + _gained(stencil, motion, load, carried, values[cell], cell, False) / max(
             through, 1e-300
         )
-        changed, mixed[cell] = abs(value - mixed[cell]) > 1e-14 * abs(value) + 1e-100, value
+        changed, mixed[cell] = abs(value - mixed[cell]) > MIXED * abs(value) + 1e-100, value
         for k in range(3):
             if _leaving(stencil, motion, cell, k) > 0:
                 carried[stencil.edges[cell, k]], other = value, stencil.across[cell, k]
@@ -194,9 +199,10 @@ def advect(
     values: np.ndarray,
     carried: np.ndarray,
 ) -> float:
-    """One step. `carried` gives the value on edges where water enters the mesh, and gets it on the others.
+    """Carry one pollutant through one step, in place, and return the mass that sources take out.
 
-    `load` is the mass that sources add. Returns the mass that they take out.
+    `carried` gives the value on edges where water enters the mesh, and gets it on the others. `load` is the
+    mass that sources add.
     """
     queue, waiting = np.empty(len(motion.cells), np.int64), np.zeros(len(values), np.bool_)
     mixed, count, taken = values.copy(), 0, 0.0

@@ -1,5 +1,7 @@
 """Dispersion, with one coefficient along the flow and another across it.
 
+    ∂(h c)/∂t = ∇·(h D ∇c)        D = D_across I + (D_along − D_across) u⊗u / |u|²
+
 The part of the flux that follows the difference across an edge cannot make a new extreme. The rest, which
 comes from the tensor and from skewed cells, is limited after Zalesak (1979).
 """
@@ -41,7 +43,7 @@ def link_up(
     along: np.ndarray,
     across: np.ndarray,
 ) -> tuple[Links, np.ndarray]:
-    """Also the share of its smaller cell that each link exchanges in a second."""
+    """Work out the links of the wet edges, and the share of its smaller cell that each trades in a second."""
     cells, skew, i = np.empty_like(edge_faces), np.empty((len(crest), 2)), 0
     direct, rates = np.empty(len(crest)), np.empty(len(crest))
     for edge in range(len(crest)):
@@ -74,6 +76,7 @@ def link_up(
 def disperse(
     stencil: Stencil, links: Links, volume: np.ndarray, wet: np.ndarray, values: np.ndarray, step: float
 ) -> None:
+    """Spread one pollutant through one explicit step, in place."""
     shape = np.zeros((len(values), 6))  # gradient; room below and above; skew mass out and in
     for cell in range(len(values)):
         if wet[cell]:

@@ -1,4 +1,10 @@
-"""The pollutants of a run: carried, spread and decayed over the periods between two looks at the flow."""
+"""The pollutants of a run: carried, spread and decayed over the periods between two looks at the flow.
+
+    ∂(h c)/∂t + ∇·(h u c) = ∇·(h D ∇c) + h r(c) + loads
+
+A period is split symmetrically: half the reactions r and the dispersion, all the advection, then the other
+halves.
+"""
 
 from __future__ import annotations
 
@@ -12,10 +18,14 @@ from solvers.shallow_water.transport.dispersion import ACROSS, ALONG, Links, dis
 COURANT = 0.6  # share of its water that a cell passes on in a step
 EXCEPTIONS = 0.005  # share of the cells that may go beyond a limit of the step, at some cost in accuracy
 STEPS = 3  # that a period is meant to take
+MOST_EXCHANGED = 0.3  # share of a cell that dispersion may trade across one of its three sides in a step
 
 
 class Transport:
-    """`values`, both `extremes` and the masses have a row for each pollutant."""
+    """The pollutants of a run in progress, with their extremes and their accounts.
+
+    `values`, both `extremes` and the masses have a row for each pollutant.
+    """
 
     def __init__(
         self, basin: Basin, forcing: Forcing, pollutants: Pollutants, water: Water, threshold: float
@@ -54,12 +64,13 @@ class Transport:
         self._links = self._link(water)
 
     def stored(self) -> np.ndarray:
+        """Give the mass of each pollutant in the water, as concentration times m³."""
         return (self.values * (self._water.depth * self._basin.mesh.area)).sum(axis=1)
 
     def follow(
         self, start: float, end: float, flow_steps: int, water: Water, passed: np.ndarray, fed: np.ndarray
     ) -> None:
-        """Over a period in which `passed` crossed the edges and `fed` came from the sources' entries."""
+        """Go through a period in which `passed` crossed the edges and `fed` came by `Forcing.entries`."""
         area, before, cells = self._basin.mesh.area, self._water, self._entries[1]
         added, removed = (
             np.bincount(cells, np.maximum(sign * fed, 0), len(area)).astype(float) for sign in (1, -1)
@@ -142,7 +153,7 @@ class Transport:
             along=coefficients[0],
             across=coefficients[1],
         )
-        return links, 0.3 / max(_nearly_greatest(rates), 1e-30)
+        return links, MOST_EXCHANGED / max(_nearly_greatest(rates), 1e-30)
 
     def _spread(self, period: float) -> None:
         if self._links is not None:
