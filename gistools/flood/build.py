@@ -34,11 +34,14 @@ from solvers.quality.problem import Chemistry
 from solvers.quality.waters import complete
 from solvers.shallow_water.problem import Basin, Forcing, Water
 
-USUAL_THRESHOLD = 0.01  # m
+USUAL_THRESHOLD = 0.01  # m: the least depth that counts as flooded
+FLUME_THRESHOLD = 50  # a model with no inflow, such as a flume, counts at most its deepest water over this
 
 
 @dataclass(frozen=True, eq=False)
 class FloodSetup:
+    """The solver's problem, and all that ties it back to the model's layers."""
+
     inputs: Inputs
     meshed: Meshed
     basin: Basin
@@ -58,6 +61,7 @@ class FloodSetup:
 def build_setup(
     meshed: Meshed, inputs: Inputs, settings: FloodSettings, folder: Path, problems: Problems
 ) -> FloodSetup:
+    """Read the layers onto a mesh, and report what is wrong with them."""
     mesh, quality = meshed.mesh, settings.quality
     series = Series(inputs.layers.get("series"), settings.time.duration, problems)
     bed = read_bed(meshed, inputs, problems)
@@ -74,7 +78,9 @@ def build_setup(
         level = float(np.nan_to_num(bed[faces].min()))
         if layer is None:
             return complete(chemistry, {}, np.full(len(series.times), level))
-        return inflow_concentrations(layer, row, series, quality, chemistry, level, enters, problems)
+        return inflow_concentrations(
+            layer, row, series, quality, chemistry, level=level, enters=enters, problems=problems
+        )
 
     boundaries = read_boundaries(meshed, basin, inputs, series, carried, problems)
     source_features = read_sources(meshed, inputs, series, carried, problems) + read_rain(
@@ -100,7 +106,7 @@ def build_setup(
     deepest = (
         float(start.depth.max()) if not (boundaries or source_features) and start.depth.any() else np.inf
     )
-    threshold = settings.maps.threshold or min(USUAL_THRESHOLD, float(f"{deepest / 50:.1g}"))
+    threshold = settings.maps.threshold or min(USUAL_THRESHOLD, float(f"{deepest / FLUME_THRESHOLD:.1g}"))
     stations = Stations(meshed, inputs, bed, neighbours, problems)
     setup = FloodSetup(
         inputs=inputs,

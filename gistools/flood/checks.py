@@ -70,7 +70,7 @@ def _holds_back(setup: FloodSetup, run: Run, edges: np.ndarray) -> bool:
 
 
 def check_walls(setup: FloodSetup, run: Run, problems: Problems) -> None:
-    """A flood that runs up against the edge of the domain is held back by a wall that is not there."""
+    """Warn where the flood stands against the edge of the domain, held by a wall that is not there."""
     mesh, domain = setup.meshed.mesh, setup.inputs.layers.get("domain")
     if domain is None or setup.inputs.terrain is None:
         return

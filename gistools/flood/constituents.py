@@ -21,7 +21,7 @@ TRACE = 0.01  # of its peak: the limit of a tracer that has none, so that its zo
 
 
 class Constituents:
-    """With no constituents, it holds nothing."""
+    """The constituents of a run, with their extremes, limits and accounts. There may be none."""
 
     def __init__(self, setup: FloodSetup, settings: FloodSettings) -> None:
         self._setup, self._quality, quality = setup, settings.quality, settings.quality
@@ -48,7 +48,10 @@ class Constituents:
             )
 
     def values(self, snapshot: Snapshot) -> dict[str, np.ndarray]:
-        """What is worked out from the constituents has its extremes from these looks alone."""
+        """Give the concentrations of every reported constituent in a snapshot.
+
+        Those that are worked out from the others take their extremes from these snapshots alone.
+        """
         values = self._reactor.derive(snapshot.concentrations) if self.names else {}
         for name in set(values) - set(self._setup.chemistry.kinetics.carried):
             seen = np.where(snapshot.water.depth > self._setup.threshold, values[name], np.nan)
@@ -59,13 +62,14 @@ class Constituents:
         return {name: values[name] for name in self.names}
 
     def finish(self, run: Run) -> None:
+        """Take the extremes of the carried constituents from a finished run."""
         for name, low, high in zip(self._setup.chemistry.kinetics.carried, *run.extremes, strict=True):
             self.lowest[name], self.highest[name] = (
                 np.where(np.isfinite(values), values, np.nan) for values in (low, high)
             )
 
     def worst(self) -> dict[str, np.ndarray]:
-        """By the name of its raster; NaN where there was never a flood."""
+        """Give each face's worst concentrations, by the name of their raster; NaN if never flooded."""
         return {
             f"min_{name}" if name == "oxygen" else f"max_{name}": (
                 self.lowest if name == "oxygen" else self.highest
@@ -74,6 +78,7 @@ class Constituents:
         }
 
     def limits(self) -> list[Limit]:
+        """List the model's limits, or else one that shows how far its first tracer gets."""
         limits = read_limits(self._quality)
         peak = np.fmax.reduce(self.highest[self.names[0]], initial=0) if self.names else 0
         return limits or [
@@ -81,6 +86,7 @@ class Constituents:
         ]
 
     def summary(self, run: Run) -> Mapping[str, Any]:
+        """Give the mass account of each constituent, for summary.json."""
         if not self.names:
             return {}
         kinetics, made = self._setup.chemistry.kinetics, self._reactor.made.copy()

@@ -27,7 +27,8 @@ TYPES = {
     "free": problem.FREE,
 }
 MM_PER_HOUR = 1e-3 / 3600
-STRONGEST_WIND = 100.0  # m/s
+STRONGEST_WIND = 100.0  # m/s: a higher number is likely in km/h
+EARTH_ROTATION = 7.2921e-5  # rad/s
 
 # The concentrations of a feature's water, given its faces and whether it flows in. With no layer, it is rain.
 Carried = Callable[[Layer | None, int, np.ndarray, bool], np.ndarray]
@@ -44,6 +45,7 @@ class SourceFeature:
 
     @property
     def name(self) -> str:
+        """The name of its feature."""
         return self.layer.frame["name"][self.row]
 
 
@@ -55,6 +57,7 @@ def read_boundaries(
     carried: Carried,
     problems: Problems,
 ) -> list[tuple[Condition, Boundary]]:
+    """Read the layer of boundaries onto outer edges. Faulty rows are reported and left out."""
     layer, mesh, found = inputs.layers.get("boundaries"), meshed.mesh, []
     if layer is None:
         return []
@@ -89,6 +92,7 @@ def read_boundaries(
 def read_sources(
     meshed: Meshed, inputs: Inputs, series: Series, carried: Carried, problems: Problems
 ) -> list[SourceFeature]:
+    """Read the layer of sources onto faces. Faulty rows are reported and left out."""
     layer, source_features = inputs.layers.get("sources"), []
     if layer is None:
         return []
@@ -105,7 +109,7 @@ def read_sources(
 
 
 def read_rain(meshed: Meshed, series: Series, carried: Carried) -> list[SourceFeature]:
-    """Rain and infiltration, as a source for each polygon that sets them."""
+    """Read rain and infiltration, as a source for each polygon that sets them."""
     source_features = []
     for field, sign in (("rain", 1), ("infiltration", -1)):
         owners = meshed.regions.owners([field])
@@ -133,6 +137,7 @@ def read_rain(meshed: Meshed, series: Series, carried: Carried) -> list[SourceFe
 
 
 def read_wind(forces: Forces, series: Series, problems: Problems) -> np.ndarray | None:
+    """Give the wind's velocity at each time of the series, as x and y in m/s; None with no wind."""
     if not forces.wind_speed:
         return None
     if forces.wind_direction is None:
@@ -153,6 +158,7 @@ def read_wind(forces: Forces, series: Series, problems: Problems) -> np.ndarray 
 
 
 def read_coriolis(forces: Forces, meshed: Meshed, inputs: Inputs, problems: Problems) -> float:
+    """Give the Coriolis parameter in 1/s, or 0 if it is switched off."""
     if not forces.coriolis:
         return 0.0
     latitude = forces.latitude if forces.latitude is not None else inputs.position(meshed.mesh.centres)[1]
@@ -160,4 +166,4 @@ def read_coriolis(forces: Forces, meshed: Meshed, inputs: Inputs, problems: Prob
         problems.error(
             "[forces] coriolis needs a latitude, as the layers have no CRS.", "Set [forces] latitude."
         )
-    return float(2 * 7.2921e-5 * np.sin(np.radians(latitude)))
+    return float(2 * EARTH_ROTATION * np.sin(np.radians(latitude)))

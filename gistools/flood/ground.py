@@ -18,7 +18,7 @@ _CHUNK = 200_000
 
 
 def face_means(mesh: Mesh, raster: Terrain) -> np.ndarray:
-    """The mean over each face, which keeps the volume of the ground. NaN where the raster has nothing."""
+    """Average a raster over each face, which keeps the volume of the ground. NaN where it has nothing."""
     most = np.clip(int(np.sqrt(MOST_SAMPLES / len(mesh))), 1, MOST_DIVISIONS)
     divisions, means = np.clip(np.ceil(0.6 * mesh.sizes() / raster.cell_size), 1, most), np.empty(len(mesh))
     for count in np.unique(divisions).astype(int):
@@ -44,6 +44,7 @@ def face_means(mesh: Mesh, raster: Terrain) -> np.ndarray:
 
 
 def read_bed(meshed: Meshed, inputs: Inputs, problems: Problems) -> np.ndarray:
+    """Give the bed level of each face: from the polygons, else the terrain, else the user's mesh."""
     mesh, terrain, bed = meshed.mesh, inputs.terrain, meshed.regions.values("bed")
     unset = np.isnan(bed)
     if terrain is not None:
@@ -104,7 +105,7 @@ def _check_cover(
 
 
 def read_friction(meshed: Meshed, inputs: Inputs, problems: Problems) -> tuple[np.ndarray, np.ndarray]:
-    """Manning's n and Chézy's C; the one that does not apply is 0."""
+    """Give Manning's n and Chézy's C of each face; the one that does not apply is 0."""
     regions, names = meshed.regions, [field.name for field in FRICTION]
     owners = regions.owners(names)
     manning, strickler, chezy = (regions.values(name, owners) for name in names)
@@ -133,7 +134,7 @@ def read_friction(meshed: Meshed, inputs: Inputs, problems: Problems) -> tuple[n
 
 
 def read_crests(meshed: Meshed, inputs: Inputs, bed: np.ndarray, problems: Problems) -> np.ndarray:
-    """For each edge; NaN where there is no levee."""
+    """Give the crest level of the levee on each edge; NaN where there is none."""
     mesh, layer = meshed.mesh, inputs.layers.get("breaklines")
     crests = np.full(len(mesh.edge_nodes), np.nan)
     for row, line in enumerate(layer.frame.geometry if layer else ()):

@@ -21,6 +21,7 @@ from solvers.quality.problem import Chemistry
 from solvers.quality.waters import complete
 from solvers.shallow_water.problem import Water, inflow_edges
 
+SAME = 1e-3  # m by which a node or a bed may differ from that of an earlier run
 INFLOW_EDGES = "inflow_edges"  # the attribute of mesh.nc by which one restart hands them to the next
 
 
@@ -33,7 +34,7 @@ def initial_state(
     folder: Path,
     problems: Problems,
 ) -> tuple[Water, np.ndarray]:
-    """The water, and a row of concentrations for each constituent."""
+    """Give the water at the start, and a row of concentrations for each constituent."""
     initial, quality = settings.initial, settings.quality
 
     def field(name: str, default: np.ndarray | float) -> np.ndarray:
@@ -101,11 +102,11 @@ def _earlier(
     if state is None:
         return {}
     nodes = np.column_stack([state["node_x"], state["node_y"]])
-    if nodes.shape != meshed.mesh.nodes.shape or not np.allclose(nodes, meshed.mesh.nodes, 0, 1e-3):
+    if nodes.shape != meshed.mesh.nodes.shape or not np.allclose(nodes, meshed.mesh.nodes, 0, SAME):
         cure = f'Use its mesh, with mesh = "{initial.restart}/mesh.nc" under [layers].'
         problems.error("The earlier run has another mesh than this model.", cure, field="restart")
         return {}
-    if (changed := np.abs(state["bed"] - bed) > 1e-3).any():
+    if (changed := np.abs(state["bed"] - bed) > SAME).any():
         message = (
             f"The bed of {changed.sum():,} faces is not that of the earlier run. Wet ones keep their level."
         )

@@ -22,19 +22,21 @@ from solvers.mesh.triangles import OUTSIDE
 from solvers.shallow_water.problem import Peaks
 
 MOST_CELLS = 12_000_000  # in a raster, unless the user sets its cell size
-CELL_LIMIT = 400_000_000
+CELL_LIMIT = 400_000_000  # in a raster whose cell size the user sets
+MOST_DEEPENING = 3  # a raster's depth, over that of the faces around
 BLOCK = 500_000  # cells at a time
 # The most depth × speed (m²/s), depth and speed of the hazard classes H1 to H5.
 HAZARD_LIMITS = ((0.3, 0.3, 2), (0.6, 0.5, 2), (0.6, 1.2, 2), (1, 2, 2), (4, 4, 4))
 
 
 def hazard(unit_discharge: np.ndarray, depth: np.ndarray, speed: np.ndarray) -> np.ndarray:
+    """Give the hazard class, 1 to 6, of Smith, Davey and Cox (2014)."""
     beyond = [(unit_discharge > q) | (depth > h) | (speed > u) for q, h, u in HAZARD_LIMITS]
     return np.asarray(1 + np.sum(beyond, axis=0, dtype=np.int8))
 
 
 def raster_size(setup: FloodSetup, wanted: float | None) -> tuple[float | None, int]:
-    """The cell size, which is None for the terrain's own grid, and about how many cells that makes."""
+    """Choose the maps' cell size, which is None for the terrain's own grid, and count their cells."""
     mesh, terrain = setup.meshed.mesh, setup.inputs.terrain
     box, fine = float(np.ptp(mesh.nodes, axis=0).prod()), float(np.percentile(setup.meshed.finder.sizes, 20))
     if (
@@ -72,7 +74,7 @@ class FloodMaps:
             np.where(wet, np.arange(len(mesh)), np.where(around.any(axis=1), deepest, OUTSIDE)), OUTSIDE
         ]
         # A film on rough ground is no reason to fill every hollow.
-        most = 3 * np.maximum(peaks.depth, around.max(axis=1))
+        most = MOST_DEEPENING * np.maximum(peaks.depth, around.max(axis=1))
         cells, surface = np.flatnonzero(giver[faces] != OUTSIDE), np.where(wet, bed + peaks.depth, np.nan)
         found = []
         for part in np.array_split(cells, len(cells) // BLOCK + 1):
@@ -109,7 +111,7 @@ class FloodMaps:
         return grid
 
     def rasters(self, concentrations: Mapping[str, np.ndarray]) -> list[RasterOutput]:
-        """The first is the one to show: the depth, or a pollutant where there is one."""
+        """Make the rasters of the peaks. The first is the one to show: a pollutant, or else the depth."""
         peaks, faces = self._peaks, self._faces
         rows = [
             (name, quantity(name).title.split(" (")[0], peak[faces]) for name, peak in concentrations.items()
@@ -128,7 +130,7 @@ class FloodMaps:
         ]
 
     def failing(self, broken: Mapping[Limit, np.ndarray]) -> RasterOutput:
-        """1 where any limit has ever been broken."""
+        """Make a raster that is 1 where any limit has ever been broken."""
         values = self._grid(np.any(list(broken.values()), axis=0)[self._faces])
         return RasterOutput("failing", "", "", values, self.transform)
 
@@ -139,6 +141,7 @@ class FloodMaps:
         return shapely.MultiPolygon([shapely.geometry.shape(shape) for shape, _ in shapes])
 
     def extent(self, problems: Problems) -> VectorOutput:
+        """Outline all the ground that was ever flooded, and warn if there is none."""
         if not len(self._cells):
             problems.warning(
                 f"The water is nowhere deeper than {self._setup.threshold:g} m, so the maps are empty.",
@@ -149,7 +152,7 @@ class FloodMaps:
         return VectorOutput("flood_extent", "Flood extent", frame, "extent", geometry_type="MultiPolygon")
 
     def pollution(self, broken: Mapping[Limit, np.ndarray]) -> VectorOutput:
-        """Where each limit has ever been broken, from the same for the faces."""
+        """Outline where each limit has ever been broken, from the faces that broke it."""
         shapes = [self._outline(faces[self._faces]) for faces in broken.values()]
         columns = {
             "constituent": [one.key for one in broken],

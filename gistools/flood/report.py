@@ -28,6 +28,7 @@ def flood_report(
     totals: Sequence[tuple[float, float, float]],
     constituents: Constituents,
 ) -> Story:
+    """Put together the findings, tables and charts of a 2D run's report."""
     start, mesh = setup.inputs.start, setup.meshed.mesh
     since = f" from {moment(0, start)}" if start else ""
     lead = f"Water over {area(mesh.area.sum())} of ground, for {span(run.last.time)}{since}."

@@ -24,6 +24,7 @@ FACE_QUANTITIES = ("depth", "level", "velocity_x", "velocity_y")
 
 
 def mesh_bytes(setup: FloodSetup, frames: int) -> int:
+    """Estimate the bytes that mesh.nc and the stations take, for a number of outputs."""
     constituents = len(setup.concentrations)
     return frames * (
         (20 + 4 * constituents) * len(setup.meshed.mesh) + 200 * len(setup.stations.names)
@@ -56,11 +57,12 @@ class Recorder:
         )
 
     def sample(self, snapshot: Snapshot) -> None:
-        """Its concentrations are those of all the constituents that are reported."""
+        """Keep the values at the stations. The snapshot holds every constituent that is reported."""
         self._times.append(snapshot.time)
         self._rows.append(self._setup.stations.read(snapshot))
 
     def write(self, snapshot: Snapshot) -> None:
+        """Add a snapshot to mesh.nc, and keep its totals and the discharges of its structures."""
         water, area = snapshot.water, self._setup.meshed.mesh.area
         values = dict(zip(FACE_QUANTITIES, (water.depth, water.level, *water.velocity.T), strict=True))
         carried = dict(zip(self._constituents, snapshot.concentrations * (water.depth > 0), strict=True))
@@ -71,6 +73,7 @@ class Recorder:
         )
 
     def stations(self) -> pd.DataFrame:
+        """Give the table of all that was sampled, with a row for each station and time."""
         return self._setup.stations.table(self._times, self._rows, self._constituents)
 
 
@@ -81,7 +84,7 @@ def station_layers(
     worst: Mapping[str, np.ndarray],
     fits: Mapping[str, Any],
 ) -> list[VectorOutput]:
-    """Points and lines, with the values at the end and the peaks."""
+    """Make the layers of station points and lines, with their values at the end and their peaks."""
     stations, peaks, water = setup.stations, run.peaks, run.last.water
     last = (
         history[history["time"] == run.last.time]
@@ -135,7 +138,7 @@ def station_layers(
 
 
 def levee_layer(setup: FloodSetup, run: Run) -> list[VectorOutput]:
-    """A row for each edge of the mesh that a levee stands on."""
+    """Make the layer of levees and their freeboard, with a row for each edge that one stands on."""
     mesh, edges = setup.meshed.mesh, np.flatnonzero(np.isfinite(setup.basin.crest))
     if not len(edges):
         return []

@@ -16,13 +16,17 @@ from solvers.shallow_water.problem import DRY
 from solvers.shallow_water.simulation import Snapshot
 
 FILM = 1e-4  # m: shallower water is reported as dry
+OUTSIDE_BY = 0.5  # of a face's size: a station that is further from the mesh lies outside the domain
 COLUMNS = ("level", "depth", "discharge", "velocity", "velocity_x", "velocity_y")
 
 
 def model_ground(
     meshed: Meshed, inputs: Inputs, faces: np.ndarray, sampled: np.ndarray | None, bed: np.ndarray
 ) -> np.ndarray:
-    """The terrain as `sampled` at some points, with what the zones change. `bed` is the model's own there."""
+    """Give the ground at some points: the terrain as `sampled`, with what the zones change.
+
+    `bed` is the model's own there.
+    """
     if sampled is None:
         return bed
     ground = sampled + np.nan_to_num(meshed.regions.values("raise"))[faces]
@@ -30,6 +34,8 @@ def model_ground(
 
 
 class Stations:
+    """The stations of a model, placed on its mesh: points in faces, and lines across edges."""
+
     def __init__(
         self, meshed: Meshed, inputs: Inputs, bed: np.ndarray, neighbours: np.ndarray, problems: Problems
     ) -> None:
@@ -48,7 +54,7 @@ class Stations:
                 outside = not len(self._lines[row][0])
             else:
                 self.faces[row], distance = meshed.finder.nearest(shape)
-                outside = distance > 0.5 * meshed.finder.sizes[self.faces[row]]
+                outside = distance > OUTSIDE_BY * meshed.finder.sizes[self.faces[row]]
             if outside:
                 cure = (
                     "Draw it across the flow, inside the domain."
@@ -62,19 +68,20 @@ class Stations:
             self.bed[row] = bed[self._mesh.edge_faces[edges]].mean(axis=1).min(initial=np.inf)
 
     def at(self, values: np.ndarray, bounded: bool = False) -> np.ndarray:
+        """Interpolate values of the faces to each station's point, or the middle of its line."""
         return interpolate(
             self._mesh, self._neighbours, np.ascontiguousarray(values), self.faces, self._points, bounded
         )
 
     def greatest(self, values: np.ndarray) -> np.ndarray:
-        """At each point, and anywhere along each line."""
+        """Give the value at each point, and the greatest anywhere along each line."""
         found = self.at(values, bounded=True)
         for row, (edges, _) in self._lines.items():
             found[row] = np.fmax.reduce(values[self._mesh.edge_faces[edges]], axis=None)
         return found
 
     def surface(self, depth: np.ndarray, level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Level and depth: on a line, the mean level of its wet part and the greatest depth."""
+        """Give the level and the depth: on a line, the mean level of its wet part and the greatest depth."""
         wet = depth > FILM
         levels = self.at(np.where(wet, level, np.nan))
         depths = np.maximum(self.at(depth), 0) * wet[self.faces]
@@ -86,7 +93,10 @@ class Stations:
         return np.where(depths > 0, levels, self.bed), depths
 
     def read(self, snapshot: Snapshot) -> np.ndarray:
-        """A row for each of COLUMNS, then each constituent. Discharge is to the left of a line as drawn."""
+        """Read every station from a snapshot, with a row for each of COLUMNS and then each constituent.
+
+        Discharge is to the left of a line as it was drawn.
+        """
         water, count = snapshot.water, len(self.names)
         if not count:
             return np.empty((len(COLUMNS) + len(snapshot.concentrations), 0))
@@ -114,7 +124,7 @@ class Stations:
     def table(
         self, times: Sequence[float], rows: Sequence[np.ndarray], constituents: Sequence[str]
     ) -> pd.DataFrame:
-        """A row per station and time, station by station."""
+        """Make a table of readings with a row for each station and time, station by station."""
         columns = [*COLUMNS, *constituents]
         table = pd.DataFrame(np.transpose(rows, (2, 0, 1)).reshape(-1, len(columns)), columns=columns)
         table.insert(0, "station", np.repeat(self.names, len(times)))

@@ -21,6 +21,7 @@ from solvers.shallow_water.problem import Conduit
 from solvers.shallow_water.simulation import Run
 
 BURIED = 0.3  # m that an invert may lie below the ground without a warning
+OUTSIDE_BY = 0.1  # of a face's size: an end that is further from the mesh lies outside the domain
 
 
 def read_conduits(
@@ -31,6 +32,7 @@ def read_conduits(
     series: Series,
     problems: Problems,
 ) -> list[tuple[Given, Conduit]]:
+    """Read the culverts and pumps, and find the faces at their ends. Faulty rows are left out."""
     found = []
     for given in read_structures(inputs, series, problems):
         one, place = given.structure, inputs.layers["structures"].place(given.row)
@@ -69,7 +71,7 @@ def _mouth(
 ) -> np.ndarray:
     """The faces within the structure's own size of one end, and on that end's side of any levee."""
     face, distance = meshed.finder.nearest(tip)
-    if distance > 0.1 * meshed.finder.sizes[face]:
+    if distance > OUTSIDE_BY * meshed.finder.sizes[face]:
         return np.empty(0, int)
     faces, radius = np.array([face]), min(size + meshed.finder.sizes[face], tip.distance(other) / 2)
     while True:
@@ -87,7 +89,10 @@ def with_conduits(
     history: Sequence[tuple[float, np.ndarray]],
     inputs: Inputs,
 ) -> Product:
-    """`history` holds the time and the discharges of each output."""
+    """Add the layer, table and report section of the structures to a run's product.
+
+    `history` holds the time and the discharges of each output.
+    """
     if not given:
         return product
     names, (times, flows) = np.array([one.name for one in given], object), zip(*history, strict=True)

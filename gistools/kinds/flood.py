@@ -30,6 +30,8 @@ from solvers.shallow_water.simulation import Run, Snapshot, solve_flood
 
 @dataclass(frozen=True)
 class Built:
+    """A 2D model that is checked and ready to solve, with the disk space and the files that it needs."""
+
     setup: FloodSetup
     observations: pd.DataFrame
     bytes_needed: int
@@ -37,6 +39,7 @@ class Built:
 
 
 def build(job: Job[FloodSettings]) -> Built:
+    """Mesh a 2D model and check its layers."""
     settings, problems = job.settings, job.problems
     outputs = count_outputs(settings.time, problems)
     job.progress("Meshing", None)
@@ -58,6 +61,7 @@ def build(job: Job[FloodSettings]) -> Built:
 
 
 def solve(job: Job[FloodSettings], built: Built, folder: Path) -> Product:
+    """Run a 2D model, check its answer, and make its maps, tables and report."""
     setup, problems, time, constituents = (
         built.setup,
         job.problems,

@@ -44,6 +44,8 @@ class Refinement:
 
 @dataclass(frozen=True, eq=False)
 class Meshed:
+    """A model's mesh, with the means to find its layers' features on it."""
+
     mesh: Mesh
     finder: Finder
     regions: Regions
@@ -51,7 +53,7 @@ class Meshed:
     slits: np.ndarray  # the edges that are the sides of a cutoff
 
     def covered(self, shape: Any, place: dict[str, Any], problems: Problems) -> tuple[np.ndarray, np.ndarray]:
-        """The faces that a source feeds, and how much of it each has; none after an error."""
+        """Find the faces that a source feeds, and how much of it each has; none after an error."""
         if shape.length:
             faces, amounts = self.finder.overlap(shape)
             if 0 < (inside := amounts.sum() / (shape.area or shape.length)) < 0.9:
@@ -67,9 +69,11 @@ class Meshed:
         return faces, amounts
 
     def place(self, face: int) -> dict[str, Any]:
+        """Give the keywords that put a problem's marker on a face."""
         return {"geometry": shapely.Point(self.mesh.centres[face])}
 
     def explain(self, error: SolverError) -> Problem:
+        """Turn a solver's error into a problem that names its place and time."""
         (x, y) = self.mesh.centres[error.point]
         when = f", {clock(error.time)} into the run" if error.time else ""
         return Problem(
@@ -80,7 +84,7 @@ class Meshed:
 def build_mesh(
     inputs: Inputs, spacing: float | None, problems: Problems, refinement: Refinement | None = None
 ) -> Meshed:
-    """Raises InputError if there can be no mesh."""
+    """Make a model's mesh, or take the user's own. Raises InputError if there can be none."""
     given, heights = inputs.mesh, None
     if given is not None:
         mesh, faces = Mesh.ordered(given.nodes, given.face_nodes)
@@ -120,6 +124,7 @@ def _parted(mesh: Mesh, inputs: Inputs, problems: Problems) -> tuple[Mesh, np.nd
 
 
 def shapes_of(inputs: Inputs, role: str) -> np.ndarray:
+    """Give the shapes of a layer without their Z; none if the model lacks that layer."""
     layer = inputs.layers.get(role)
     return shapely.force_2d(layer.frame.geometry.to_numpy()) if layer else np.empty(0, object)
 

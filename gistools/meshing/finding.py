@@ -16,6 +16,8 @@ _CHUNK = 100_000
 
 
 class Finder:
+    """Finds the faces and edges of one mesh that a shape stands for."""
+
     def __init__(self, mesh: Mesh, slits: np.ndarray | None = None) -> None:
         self.mesh, self.sizes, self._slits = mesh, mesh.sizes(), slits
 
@@ -43,16 +45,17 @@ class Finder:
         ]
 
     def polygons(self, faces: np.ndarray | slice) -> np.ndarray:
+        """Give faces as polygons."""
         return shapely.polygons(self.mesh.nodes[self.mesh.face_nodes[faces]])
 
     def inside(self, polygon: Any) -> np.ndarray:
-        """The faces whose centres are in it."""
+        """Find the faces whose centres are in a polygon."""
         faces = self._in_box(polygon)
         shapely.prepare(polygon)
         return faces[shapely.intersects_xy(polygon, *self.mesh.centres[faces].T)]
 
     def nearest(self, point: Any) -> tuple[int, float]:
-        """A face, and its distance."""
+        """Find the face nearest to a point, and its distance in metres."""
         faces = self._near(point)
         if not len(faces):
             faces = np.hypot(*(self.mesh.centres - (point.x, point.y)).T).argmin(keepdims=True)
@@ -60,7 +63,7 @@ class Finder:
         return int(faces[distances.argmin()]), float(distances.min())
 
     def overlap(self, shape: Any) -> tuple[np.ndarray, np.ndarray]:
-        """The faces that share a length with a line or an area with a polygon, and how much."""
+        """Find the faces that share a length with a line or an area with a polygon, and how much."""
         border = self._near(shape.boundary if shape.area else shape)
         shapely.prepare(shape)
         whole = np.setdiff1d(self.inside(shape), border) if shape.area else border[:0]
@@ -77,7 +80,7 @@ class Finder:
         return faces[amounts > 0], amounts[amounts > 0]
 
     def crossed(self, line: Any) -> tuple[np.ndarray, np.ndarray]:
-        """The edges between the faces on a line's two sides: a tight chain, on any mesh.
+        """Find the edges between the faces on a line's two sides: a tight chain, on any mesh.
 
         The signs are 1 where an edge's normal points to the left of the line.
         """
@@ -107,7 +110,7 @@ class Finder:
     def along_outline(
         self, line: Any, size: float = 0.0
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The outer edges that a line runs along; and of its pieces, the middles, distances and lengths.
+        """Find the outer edges that a line runs along, and the middles, distances and lengths of its pieces.
 
         Distances are in face sizes, and a face counts as at least `size` large.
         """

@@ -23,7 +23,10 @@ _ROUNDS = 8  # each repair can call for another; real layers settle in three or 
 
 
 class Skeleton:
-    """`ranked` holds the outline's rings, then the other lines by rank. `pins` become nodes of it."""
+    """The points and segments that the edges of a mesh must follow.
+
+    `ranked` holds the outline's rings, then the other lines by rank. `pins` become nodes of it.
+    """
 
     def __init__(self, ranked: Sequence[Sequence[Any]], pins: np.ndarray, sizes: Sizes) -> None:
         self._sizes = sizes

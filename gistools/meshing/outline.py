@@ -16,7 +16,10 @@ ASTRAY = 2.0  # face sizes that a boundary may lie from the outline
 def boundary_edges(
     meshed: Meshed, layer: Layer, problems: Problems, size: float = 0.0
 ) -> Iterator[tuple[int, np.ndarray]]:
-    """Each row, with no edges after an error. A face counts as at least `size` large."""
+    """Yield each row of a layer of boundaries with its outer edges, which are none after an error.
+
+    A face counts as at least `size` large.
+    """
     owner = np.full(len(meshed.mesh.edge_nodes), -1)
     for row, line in enumerate(layer.frame.geometry):
         edges, points, distances, weights = meshed.finder.along_outline(line, size)

@@ -11,7 +11,10 @@ from gistools.reading.inputs import Inputs, Layer
 
 
 class Regions:
-    """A zone overrides the domain, and a smaller polygon a larger one, field by field."""
+    """The faces of each polygon, and the fields that they take from it.
+
+    A zone overrides the domain, and a smaller polygon a larger one, field by field.
+    """
 
     def __init__(self, inputs: Inputs, finder: Finder, generated: bool) -> None:
         self._count = len(finder.mesh)
@@ -32,7 +35,7 @@ class Regions:
             self.members += [(layer, int(row), faces) for row, faces in found.items()]
 
     def owners(self, fields: Sequence[str], roles: Sequence[str] = ("mesh", "domain", "zones")) -> np.ndarray:
-        """For each face, the index in `members` that sets one of these fields, or −1."""
+        """Give for each face the index in `members` that sets one of these fields, or −1."""
         owners = np.full(self._count, -1, np.int32)
         given = {
             layer.role.name: layer.frame[[name for name in fields if name in layer.frame]]
@@ -47,14 +50,14 @@ class Regions:
         return owners
 
     def values(self, field: str, owners: np.ndarray | None = None) -> np.ndarray:
-        """NaN where the field is not set."""
+        """Give a field's value for each face; NaN where it is not set."""
         column = [
             layer.frame[field][row] if field in layer.frame else np.nan for layer, row, _ in self.members
         ]
         return np.array([*column, np.nan], float)[self.owners([field]) if owners is None else owners]
 
     def combinations(self, fields: Sequence[str]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """A number for each face, shared by faces with equal fields; and their values by that number."""
+        """Number the faces so that equal fields share a number, and give the fields by that number."""
         used = [name for name in fields if (self.owners([name]) >= 0).any()]
         table = np.array([np.zeros(self._count, np.int32), *(self.owners([name]) for name in used)])
         sets, numbers = np.unique(table, axis=1, return_inverse=True) if used else (table[:, :1], table[0])

@@ -19,6 +19,7 @@ _ROW = 3**0.5 / 2
 
 
 def seed(area: Any, skeleton: Skeleton, sizes: Sizes) -> np.ndarray:
+    """Lay the nodes inside an area, at the sizes wanted and clear of the skeleton's lines."""
     ladder = _ladder(sizes.asked)
     between = np.sqrt(ladder[1:] * ladder[:-1])
     origin, side = np.array(area.bounds[:2]), max(np.subtract(area.bounds[2:], area.bounds[:2]))

@@ -15,7 +15,9 @@ SIMILAR = 1.05  # sizes within this factor are graded as one
 
 
 class Sizes:
-    """`wishes` are pairs of a geometry and a size. A polygon sets the size in it; the smaller wins.
+    """The length of edge that is wanted at each place of an area.
+
+    `wishes` are pairs of a geometry and a size. A polygon sets the size in it; the smaller wins.
 
     Around any of them, the size grows gradually.
     """
@@ -37,7 +39,7 @@ class Sizes:
         self._trees: list[tuple[float, KDTree]] | None = None
 
     def count(self) -> float:
-        """About how many triangles there will be, found with no work that grows with them."""
+        """Estimate the number of triangles, with no work that grows with them."""
         left, count = self._area, 0.0
         for shape, size in reversed(self._polygons):
             count += shape.intersection(left).area / (TRIANGLE * size**2)
@@ -48,6 +50,7 @@ class Sizes:
         )
 
     def at(self, points: np.ndarray) -> np.ndarray:
+        """Give the size wanted at each point, in metres."""
         sizes = np.full(len(points), self.default)
         for shape, size in self._polygons:
             sizes[shapely.contains_xy(shape, *points.T)] = size

@@ -22,7 +22,10 @@ SMOOTHINGS = 2
 
 
 def make_mesh(area: Any, lines: Sequence[Sequence[Any]], pins: np.ndarray, sizes: Sizes) -> Mesh:
-    """Edges follow the lines, which come in groups by importance. `pins` lie on the outline."""
+    """Triangulate an area. Edges follow the lines, which come in groups by importance.
+
+    `pins` are points on the outline that become nodes.
+    """
     shapely.prepare(area)
     rings = shapely.get_parts(area.boundary)
     skeleton = Skeleton([rings, *(_inside(area, group, sizes) for group in lines)], pins, sizes)
