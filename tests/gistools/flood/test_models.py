@@ -59,6 +59,7 @@ def faces(results, *names):
     return centres, *(values[name] for name in names)
 
 
+@pytest.mark.slow
 def test_a_channel_fills_to_its_normal_depth_on_every_result(channel):
     results = channel().run()
     assert last(results, "middle", "depth") == pytest.approx(NORMAL, rel=0.003)
@@ -82,6 +83,7 @@ def test_a_channel_fills_to_its_normal_depth_on_every_result(channel):
     ] == pytest.approx([0, 9.8])
 
 
+@pytest.mark.slow
 def test_the_direction_of_lines_changes_only_the_sign_of_a_gauge(channel):
     ends = layer(across(0, type="discharge", value=40), across(400, type="normal_depth", value=0.001))
     plain = channel(time={"duration": 600}).run()
@@ -119,6 +121,7 @@ def test_zones_override_a_roughness_raster_which_overrides_the_domain(channel, t
         )
 
 
+@pytest.mark.slow
 def test_a_levee_keeps_the_land_behind_it_dry_until_it_is_topped(channel):
     def behind(crest):
         levee = layer((LineString([(-5, 30.3), (405, 30.3)]), {"name": "levee", "crest": crest}))
@@ -154,6 +157,7 @@ def test_rain_infiltration_and_offtakes_in_a_closed_basin(channel):
     assert results.summary["shortfalls"] == pytest.approx({"pump": 2000})
 
 
+@pytest.mark.slow
 def test_a_timed_spill_decays_and_is_mapped(channel):
     spill = layer(
         (Point(50, 20), {"name": "tanker", "discharge": 0.01, "dye": 1e5, "start": 600, "end": 900})
@@ -184,6 +188,7 @@ def test_a_timed_spill_decays_and_is_mapped(channel):
     assert "free of 'salt'" in told(results)
 
 
+@pytest.mark.slow
 def test_a_restart_goes_on_as_the_whole_run_does(channel, tmp_path):
     more = {"quality": {"constituents": ["dye"]}}
     ends = {"boundaries": layer(across(0, type="discharge", value=40, dye=2), across(400, type="free"))}
@@ -196,6 +201,86 @@ def test_a_restart_goes_on_as_the_whole_run_does(channel, tmp_path):
     assert "another mesh" in told(
         channel(initial={"restart": str(whole.folder)}, grid={"spacing": 8}), "error"
     )
+
+
+@pytest.mark.slow
+def test_a_restart_lets_nothing_in_where_the_water_runs_away_from_a_free_edge(channel, tmp_path):
+    uphill = {"boundaries": layer(across(0, type="free"), across(400, type="normal_depth", value=0.001))}
+    whole = channel(uphill, initial={"depth": 1}, time={"duration": 180, "output": 60}).run(
+        tmp_path / "whole"
+    )
+    initial = {"restart": str(whole.folder), "restart_time": 60}
+    for name in ("second", "third"):
+        rest = channel(uphill, initial=initial, time={"duration": 60}).run(tmp_path / name)
+        assert rest.summary["volumes"]["inflow"] == 0
+        initial = {"restart": str(rest.folder)}
+    assert rest.summary["volumes"]["final"] == pytest.approx(whole.summary["volumes"]["final"], rel=0.002)
+
+
+@pytest.mark.slow
+def test_a_restart_keeps_a_current_that_came_in_by_a_free_edge(channel, tmp_path):
+    ends = {"boundaries": layer(across(0, type="free"), across(400, type="free"))}
+    initial = {"depth": NORMAL, "velocity_x": 1 / NORMAL}
+    for name in ("first", "second", "third"):
+        results = channel(ends, initial=initial, time={"duration": 60}).run(tmp_path / name)
+        assert results.summary["volumes"]["inflow"] == pytest.approx(40 * 60, rel=0.005)
+        initial = {"restart": str(results.folder)}
+
+
+def passing_flood(outlet, **layers):
+    series = pd.DataFrame({"time": [0, 600, 1200, 3600], "flood": [0, 40, 0, 0]})
+    return {
+        "boundaries": layer(across(0, type="discharge", value="flood"), outlet),
+        "series": series,
+    } | layers
+
+
+@pytest.mark.parametrize(("top", "warned"), [(10.0, True), (11.5, False)])
+def test_a_flood_that_rose_above_its_rating_is_told_after_it_has_passed(channel, top, warned):
+    rating = pd.DataFrame({"name": "gauge", "level": [9.6, top], "discharge": [0, 40 * (top - 9.6)]})
+    results = channel(passing_flood(across(400, type="rating", value="gauge"), ratings=rating)).run()
+    assert last(results, "x300", "level") < 9.9
+    assert ("above the rating" in told(results)) == warned
+
+
+def test_a_free_edge_on_a_level_bed_is_told_after_the_water_has_gone(channel):
+    soaking = layer((box(0, 0, 400, 40), {"name": "field", "manning": 0.03, "bed": 5, "infiltration": 2000}))
+    results = channel(passing_flood(across(400, type="free"), domain=soaking)).run()
+    assert last(results, "x300", "depth") == 0
+    assert "nothing draws the water off" in told(results)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("discharge", "level"), [(10, 10.6), (30, 11.85), (60, 12.6)], ids=["below", "within", "above"]
+)
+def test_1d_and_2d_read_a_rating_alike(channel, discharge, level):
+    """The bed at the outlet is at 9.6 m."""
+    ratings = pd.DataFrame({"name": "gauge", "level": [11.6, 12.1], "discharge": [20, 40]})
+    inflow, outlet = {"type": "discharge", "value": discharge}, {"type": "rating", "value": "gauge"}
+    stations = layer((Point(399, 20), {"name": "outlet"}))
+    reach = {"name": "channel", "width": 40, "manning": 0.03, "bed_up": 10, "bed_down": 9.6}
+    layers = {
+        "reaches": layer((LineString([(0, 20), (400, 20)]), reach)),
+        "boundaries": layer(
+            (Point(0, 20), {"name": "in"} | inflow), (Point(400, 20), {"name": "out"} | outlet)
+        ),
+        "ratings": ratings,
+        "stations": stations,
+    }
+    found = [last(gistools.Model("steady", layers).run(), "outlet", "level")]
+    layers |= {"boundaries": layer(across(0, **inflow), across(400, **outlet))}
+    del layers["reaches"]
+    for scheme in ("finite_volume", "cbs"):
+        model = channel(
+            layers,
+            initial={"level": level + 0.1},
+            solver={"scheme": scheme},
+            time={"duration": "3h"},
+            grid={"spacing": 20},
+        )
+        found.append(last(model.run(), "outlet", "level"))
+    assert found == pytest.approx([level] * 3, abs=0.005)
 
 
 def write_2dm(path):
@@ -228,6 +313,7 @@ def write_ugrid(path):
 
 
 @pytest.mark.parametrize("name", ["old.2dm", "old.nc"])
+@pytest.mark.slow
 def test_a_mesh_from_another_program_runs_with_its_own_bed(channel, tmp_path, name):
     (write_2dm if name.endswith("2dm") else write_ugrid)(tmp_path / name)
     results = channel(
@@ -257,6 +343,7 @@ def partial_dam_break(scheme, spacing=3):
     return gistools.Model("flood", layers, initial={"level": 5}, **settings).run()
 
 
+@pytest.mark.slow
 def test_the_partial_dam_break_by_both_schemes():
     """Until the corners are felt, the breach's middle has Stoker's depth of 7.27 m and bore of 9.35 m/s."""
     (centres, volumes), (_, elements) = (
@@ -363,6 +450,8 @@ def test_a_lakes_map_follows_the_terrain_more_finely_than_the_mesh(channel, tmp_
     assert results.layer("flood_extent").area[0] == pytest.approx(np.pi * 2000 * 1.99, rel=0.005)
 
 
+@pytest.mark.slow
+@pytest.mark.data
 def test_merewether_meets_its_flood_marks():
     results = floods.merewether(time={"duration": 700, "output": 700}).run()
     centres, depth, level = faces(results, "depth", "level")
@@ -371,8 +460,9 @@ def test_merewether_meets_its_flood_marks():
     assert results.summary["balance_error"] < 1e-12
 
 
+@pytest.mark.slow
+@pytest.mark.data
 def test_the_flume_with_a_building_meets_its_gauges(tmp_path):
     depths = floods.flume(tmp_path).run().stations["depth"].to_numpy().reshape(6, -1).T
     errors = floods.gauge_errors(depths)
-    assert np.delete(errors, 1).max() < 0.026
-    assert errors[1] < 0.055  # a jump stands at G2
+    assert (errors < [0.022, 0.055, 0.026, 0.026, 0.022, 0.016]).all()  # a jump stands at G2

@@ -47,6 +47,18 @@ def test_the_papers_dam_break(scheme, time):
     assert depth[x > 0].max() < 1.03 * exact[x > 0].max()
 
 
+@pytest.mark.parametrize(
+    ("tailwater", "scheme", "limit"),
+    [(1, HANCOCK, 0.0015), (1, RK3, 0.0015), (1, CBS, 0.006), (1e-12, HANCOCK, 0.004), (1e-12, RK3, 0.004)],
+)
+def test_the_published_errors_of_stokers_and_ritters_dam_breaks(tailwater, scheme, limit):
+    mesh = box(100, 2, 0.5)
+    x = mesh.centres[:, 0] - 50
+    depth = run(basin(mesh), np.where(x < 0, 2, tailwater), 5, **scheme).last.water.depth
+    assert error(mesh, depth, stoker(x, 5, 2, tailwater)) < limit
+
+
+@pytest.mark.slow
 def test_thackers_bowl_after_three_turns():
     mesh, period = box(4, 4, 0.028), 2 * np.pi / np.sqrt(2 * G * 0.1)
     bed, depth, velocity = thacker(mesh, 0)
@@ -61,11 +73,13 @@ def test_thackers_bowl_after_three_turns():
 
 @VOLUMES
 @pytest.mark.parametrize("jitter", [0, 0.2])
+@pytest.mark.slow
 def test_a_smooth_eddy_converges_at_second_order(scheme, jitter):
-    assert eddy_order(jitter, **scheme) > 1.8
+    assert eddy_order(jitter, **scheme) > (1.8 if jitter else 2.2 if scheme is HANCOCK else 1.9)
 
 
 @BOTH
+@pytest.mark.slow
 def test_a_rising_level_sends_a_bore_upstream(scheme):
     """The wave is simple until it breaks, so each level runs upstream at its own speed; then it is a jump."""
     mesh, times = box(200, 2, 0.5), np.linspace(0, 30, 121)
@@ -102,6 +116,7 @@ def test_a_long_channel_fills_from_dry_to_the_exact_profile(case):
 @BOTH
 @pytest.mark.parametrize("outlet", [NORMAL_DEPTH, RATING, LEVEL, FREE])
 @pytest.mark.parametrize("chezy", [0, 40])
+@pytest.mark.slow
 def test_uniform_flow_has_the_normal_depth(scheme, outlet, chezy):
     mesh, slope = box(600, 40, 20), 1e-3
     normal = (2 / chezy / slope**0.5) ** (2 / 3) if chezy else (2 * 0.03 / slope**0.5) ** 0.6
@@ -162,6 +177,7 @@ def test_a_levee_is_a_broad_crested_weir(tailwater):
     assert head - 2 == pytest.approx(over + 0.36 / (2 * G * over**2), rel=0.02)
 
 
+@pytest.mark.slow
 def test_cbs_follows_a_tide_with_steps_far_beyond_the_waves():
     mesh, period, depth = box(30e3, 2e3, 250), 44712.0, 10
     mouth = side(mesh, LEVEL, depth, x=0, tides=np.array([(0.05, period, 0.0)]))

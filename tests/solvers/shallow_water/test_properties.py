@@ -106,6 +106,7 @@ def storm(mesh, seed):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_water_and_pollutants_balance_with_no_new_extremes(seed):
     seen = []
     result = run(**storm(graded(seed), seed), record=seen.append, runge_kutta=seed == 5)
@@ -121,6 +122,7 @@ def test_water_and_pollutants_balance_with_no_new_extremes(seed):
         assert -1e-15 <= one.concentrations[1].min() <= one.concentrations[1].max() <= 10 + 1e-9
 
 
+@pytest.mark.slow
 def test_cbs_conserves_water_and_pollutants():
     mesh = box(100, 60, 4, 0.2)
     case = storm(mesh, 0)
@@ -140,6 +142,7 @@ def test_cbs_stops_where_the_ground_dries():
     assert mesh.centres[caught.value.point, 0] > 90
 
 
+@pytest.mark.slow
 def test_threads_change_no_bit():
     mesh = box(100, 60, 1.2, 0.1)
     one, two = (run(**storm(mesh, 1) | {"duration": 8}, threads=threads).last for threads in (1, 2))
@@ -164,6 +167,7 @@ def test_a_symmetric_flood_stays_symmetric():
     assert depth[mirror] == pytest.approx(depth, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_two_pulses_keep_their_peaks():
     mesh, start, found = carry_pulses()
     reach = mesh.centres.sum(axis=1)

@@ -5,7 +5,10 @@ from scipy.optimize import fsolve
 from gistools.schema import structure_roles
 from solvers.calculators import gate, weir
 from solvers.structures.laws import discharge
+from solvers.structures.pumps import pump_runs, sensed_level
 from solvers.structures.records import GATE_LAWS, TYPES, Side, Structure, pack
+from solvers.structures.weirs import crest_discharge, rated_with_slope
+from tests.support.structure_laws import table_misses
 from tests.support.structures import GATE_TABLE, notch_head
 
 G = 9.81
@@ -45,11 +48,6 @@ def test_a_law_has_no_jump_and_rises_with_the_head(structure):
         assert (np.maximum.accumulate(flows) - flows)[levels > tail].max() < 0.015 * flows[-1]
     if structure.crest_down in (structure.crest, -np.inf):
         assert flow(structure, 1.0, 1.7) == -flow(structure, 1.7, 1.0)
-
-
-def table_misses(column, **options):
-    rows = GATE_TABLE.drop(columns=["traditional", "explicit"]).to_dict("records")
-    return np.abs([gate(**row, **options)["discharge"] for row in rows] / GATE_TABLE[column] - 1)
 
 
 def test_the_gate_meets_table_2():
@@ -93,9 +91,32 @@ def test_weirs_meet_their_standard_ratings():
     assert weir(type="sharp_weir", head=0.2, width=1, height=0.6)["discharge"] == pytest.approx(
         rehbock, rel=0.015
     )
-    assert weir(type="v_notch", discharge=0.04)["head"] == pytest.approx(notch_head(0.04), rel=1e-3)
+    assert weir(type="v_notch", discharge=0.04)["head"] == pytest.approx(notch_head(0.04), rel=4e-4)
     assert weir(head=0.5, width=2, tailwater=0.3)["regime"] == "free"
     assert weir(head=0.5, width=2, tailwater=0.45)["discharge"] == pytest.approx(0.9 * (2 * G * 0.05) ** 0.5)
+
+
+def test_a_level_road_and_a_levee_are_the_broad_crested_weir():
+    free = G**0.5 * (2 / 3 * 0.6) ** 1.5
+    road = Structure("weir", 0.5, curve=np.array([[0, 0.5], [2, 0.5]]))
+    assert flow(road, 1.1, 0.1, 1e9) == pytest.approx(2 * free)
+    assert [crest_discharge(0.6, tail) for tail in (-1.0, 0.5, 0.7)] == pytest.approx(
+        [free, 0.5 * (0.2 * G) ** 0.5, 0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("level", "expected"), [(9.0, (0, 0)), (10.5, (1, 2)), (11.5, (5, 6)), (14.0, (28, 10))]
+)
+def test_a_rating_goes_straight_to_the_bed_and_straight_on(level, expected):
+    assert rated_with_slope(np.array([(11.0, 2), (12, 8), (13, 18)]), 10.0, level) == pytest.approx(expected)
+
+
+def test_a_pump_goes_on_as_it_was_between_its_levels():
+    for running in (False, True):
+        assert [pump_runs(running, level, 2.0, 1.0) for level in (1.0, 1.5, 2.0)] == [False, running, True]
+        assert [pump_runs(running, level, 1.0, 2.0) for level in (1.0, 1.5, 2.0)] == [True, running, False]
+    assert (sensed_level(5.0, 7.0, 2.0, 1.0), sensed_level(5.0, 7.0, 1.0, 2.0)) == (5, 7)
 
 
 @pytest.mark.parametrize("ratio", [0.6, 1.0, 2.0, 3.0])
