@@ -93,11 +93,18 @@ class Simulation:
     def advance_towards(self, time: float) -> None:
         """Set the culverts and pumps, and go on for as long as they may be held, but never past `time`."""
         flow, conduits, began = self.flow, self.conduits, self.time
+        if not (len(conduits.faces) or len(self._discharges)):
+            flow.advance_towards(time)
+            return
         discharges, concentrations = conduits.adjust(flow)
-        flow.set_exchange(np.r_[self._discharges, discharges], np.r_[self._concentrations, concentrations])
+        flow.set_exchange(
+            np.concatenate([self._discharges, discharges]),
+            np.concatenate([self._concentrations, concentrations]),
+        )
         flow.advance_towards(time, conduits.period)
-        own, through_conduits = np.split(flow.exchanged(), [len(self._discharges)])
-        conduits.book(through_conduits, self.time - began)
+        volumes = flow.exchanged()
+        own = volumes[: len(self._discharges)]
+        conduits.book(volumes[len(own) :], self.time - began)
         self._exchanged += own
         self._net_exchange += float(own.sum())
 

@@ -33,7 +33,7 @@ class Scheme(Protocol):
     def set_exchange(self, discharges: np.ndarray) -> None:
         """Hold a discharge into each exchange face, in m³/s."""
 
-    def surface_at(self, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def surface_at(self, faces: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
         """Give the depth and the level of some faces."""
 
     def water(self) -> Water:
@@ -117,7 +117,7 @@ class FlowSolver:
     def _book(self, passed: Passed) -> None:
         sources = len(self._forcing.sources)
         fed = np.bincount(self._sources, passed.entries, sources + len(self._exchanged))
-        inward = np.r_[[-passed.outline[rows].sum() for rows in self._rows], fed[:sources]]
+        inward = np.concatenate([[-passed.outline[rows].sum() for rows in self._rows], fed[:sources]])
         self.passed += inward
         self.edge_outflow += np.maximum(passed.outline, 0)
         self._inflow += inward[inward > 0].sum()
@@ -161,7 +161,7 @@ class FlowSolver:
             inflow=float(self._inflow),
             outflow=float(self._outflow),
             exchanged=float(self._net_exchange),
-            stored=float(np.sum(self.scheme.water().depth * self._basin.mesh.area)),
+            stored=float(np.sum(self.scheme.surface_at(slice(None))[0] * self._basin.mesh.area)),
         )
 
 

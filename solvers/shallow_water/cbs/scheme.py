@@ -193,7 +193,7 @@ class CharacteristicSplit:
         )
         source, face, share = self._entries
         flows = self._forcing.source_flows(self.time, self.time + step).mean(axis=1)
-        fed = np.r_[flows, self._exchange][source] * share
+        fed = np.concatenate([flows, self._exchange])[source] * share
         supply = elements.mean.T @ np.bincount(face, fed, len(self._height)).astype(float)
         depth, slope = elements.mean @ (level - self._bed), elements.gradient(level)
         viscosity = self._viscosity(depth, slope)
@@ -250,7 +250,7 @@ class CharacteristicSplit:
         """Hold a discharge into each exchange face, in m³/s."""
         self._exchange[:] = discharges
 
-    def surface_at(self, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def surface_at(self, faces: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
         """Give the depth and the level of some faces, as the means of their nodes."""
         nodes = self._basin.mesh.face_nodes[faces]
         level = self._level[nodes]

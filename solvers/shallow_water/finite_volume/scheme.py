@@ -85,7 +85,7 @@ class FiniteVolumes:
         """Hold a discharge into each exchange face, in m³/s."""
         self._plan.sources["value"][len(self._forcing.sources) :] = discharges
 
-    def surface_at(self, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def surface_at(self, faces: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
         """Give the depth and the level of some faces."""
         state = self._work.state[: self._count][faces]
         return state[:, 0], state[:, 1] + self._assembly.datum
