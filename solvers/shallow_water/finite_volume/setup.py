@@ -227,7 +227,7 @@ def _group_edges(
     places: np.ndarray,
     shapes: np.ndarray,
 ) -> np.ndarray:
-    """Returns where each edge's discharge is in `edge_flows`. Spare lanes repeat an edge, with no length."""
+    """Returns where each edge's discharge is in `edge_flows`. Spare slots repeat an edge, with no length."""
     found, block, slot = np.empty(len(edges), np.int32), -1, 0
     for i, edge in enumerate(edges):
         if edge_faces[edge, 0] >> BLOCK_BITS != block:
