@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,9 +15,14 @@ from gistools.reading.inputs import Inputs
 from gistools.run.restart import read_restart
 from gistools.schema.flood_settings import FloodInitial, FloodSettings
 from gistools.schema.quality_settings import inputs_of
-from solvers.quality.concentrations import complete
+from gistools.writing.ugrid import read_ugrid
+from solvers.mesh.triangles import Mesh
 from solvers.quality.problem import Chemistry
-from solvers.shallow_water.problem import Water
+from solvers.quality.concentrations import complete
+from solvers.shallow_water.problem import Water, inflow_edges
+
+SAME = 1e-3  # m by which a node or a bed may differ from that of an earlier run
+INFLOW_EDGES = "inflow_edges"  # the attribute of mesh.nc by which one restart hands them to the next
 
 
 def initial_state(
@@ -28,7 +34,7 @@ def initial_state(
     folder: Path,
     problems: Problems,
 ) -> tuple[Water, np.ndarray]:
-    """The water, and a row of concentrations for each constituent."""
+    """Give the water at the start, and a row of concentrations for each constituent."""
     initial, quality = settings.initial, settings.quality
 
     def field(name: str, default: np.ndarray | float) -> np.ndarray:
@@ -71,6 +77,18 @@ def initial_state(
     return Water(depth, bed + depth, np.column_stack(velocity).astype(float)), concentrations.astype(float)
 
 
+def earlier_inflow_edges(mesh: Mesh, path: Path) -> np.ndarray:
+    """Find the edges where a free boundary could let water in during the run whose mesh file this is.
+
+    A restart keeps those. Its own first state would turn any water that runs away from an edge into a river.
+    """
+    first = read_ugrid(path, ["depth", "velocity_x", "velocity_y"], 0)
+    if INFLOW_EDGES in first.attributes:
+        return np.array(json.loads(first.attributes[INFLOW_EDGES]), int)
+    velocity = np.column_stack([first.values["velocity_x"], first.values["velocity_y"]])
+    return inflow_edges(mesh, first.values["depth"], velocity)
+
+
 def _earlier(
     meshed: Meshed,
     bed: np.ndarray,
@@ -84,11 +102,11 @@ def _earlier(
     if state is None:
         return {}
     nodes = np.column_stack([state["node_x"], state["node_y"]])
-    if nodes.shape != meshed.mesh.nodes.shape or not np.allclose(nodes, meshed.mesh.nodes, 0, 1e-3):
+    if nodes.shape != meshed.mesh.nodes.shape or not np.allclose(nodes, meshed.mesh.nodes, 0, SAME):
         cure = f'Use its mesh, with mesh = "{initial.restart}/mesh.nc" under [layers].'
         problems.error("The earlier run has another mesh than this model.", cure, field="restart")
         return {}
-    if (changed := np.abs(state["bed"] - bed) > 1e-3).any():
+    if (changed := np.abs(state["bed"] - bed) > SAME).any():
         message = (
             f"The bed of {changed.sum():,} faces is not that of the earlier run. Wet ones keep their level."
         )

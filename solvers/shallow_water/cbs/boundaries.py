@@ -1,4 +1,8 @@
-"""The boundary conditions of the finite elements."""
+"""The boundary conditions of the finite elements.
+
+A level is held at its nodes. Every other type gives an outflow Q + (dQ/dη) Δη, which is implicit in the rise
+Δη of the step. A discharge or a rating is shared along its line by conveyance, C h^1.5.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +13,7 @@ from solvers.mesh.sampling import interpolate
 from solvers.shallow_water.problem import (
     CRITICAL,
     DISCHARGE,
+    DRY,
     FREE,
     LEVEL,
     NORMAL_DEPTH,
@@ -16,33 +21,43 @@ from solvers.shallow_water.problem import (
     Basin,
     Boundary,
     Forcing,
+    Water,
 )
+from solvers.structures.weirs import rated_with_slope
+
+PROBE = 0.1  # of half an edge's length: how far from the centre of its face the slope of the bed is read
+SMOOTHEST = 1e-6  # Manning's n, so that edges with no friction share a discharge by depth alone
 
 
-class Outline:
-    """Arrays have a row for each outer edge, and a column for each of its ends."""
+class Boundaries:
+    """The conditions on the whole outline, walls included.
 
-    def __init__(self, basin: Basin, forcing: Forcing, start: np.ndarray) -> None:
-        mesh, self._forcing, edges = basin.mesh, forcing, basin.mesh.outer_edges
+    Arrays have a row for each outer edge, and a column for each of its ends.
+    """
+
+    def __init__(self, basin: Basin, forcing: Forcing, start: Water, flow: np.ndarray) -> None:
+        self._basin, self._forcing = basin, forcing
+        mesh, edges = basin.mesh, basin.mesh.outer_edges
         self.nodes, self._count = mesh.edge_nodes[edges], len(mesh.nodes)
         self._half = np.hypot(*mesh.normals(edges).T)[:, None] / 2
         self._normal = mesh.normals(edges) / (2 * self._half)
         faces = mesh.edge_faces[edges, 0]
         self._manning, self._chezy = basin.manning[faces, None], basin.chezy[faces, None]
         centres, step = mesh.centres[faces], self._normal * self._half
-        beyond = interpolate(mesh, mesh.face_faces, basin.bed, faces.astype(int), centres + 0.1 * step)
-        self._fall = np.maximum(basin.bed[faces] - beyond, 0)[:, None] / (0.1 * self._half)
+        beyond = interpolate(mesh, mesh.face_faces, basin.bed, faces.astype(int), centres + PROBE * step)
+        self._fall = np.maximum(basin.bed[faces] - beyond, 0)[:, None] / (PROBE * self._half)
         self._rows = [np.searchsorted(edges, boundary.edges) for boundary in forcing.boundaries]
         self._type = np.full(len(edges), WALL)
         for rows, boundary in zip(self._rows, forcing.boundaries, strict=True):
             self._type[rows] = boundary.type
-        self._entering = np.minimum(self._outward(start), 0)
+        self._entering = np.minimum(self._outward(flow), 0) * forcing.admits(mesh, start, edges)[:, None]
         self.held = self.gather((self._type == LEVEL)[:, None] * self._half) > 0
         self._walls = self._normal_sums(self._type == WALL)
         self._openings = self._normal_sums(~np.isin(self._type, (WALL, LEVEL, FREE)))
         self._levels = self._normal_sums(self._type == LEVEL)
 
     def gather(self, values: np.ndarray) -> np.ndarray:
+        """Add up values at the ends of the outer edges, node by node."""
         return np.bincount(self.nodes.ravel(), np.broadcast_to(values, self.nodes.shape).ravel(), self._count)
 
     def _outward(self, flow: np.ndarray) -> np.ndarray:
@@ -62,7 +77,7 @@ class Outline:
         )
 
     def levels(self, time: float) -> np.ndarray:
-        """At the nodes that are held."""
+        """Give the levels of the nodes that are held, at a time."""
         levels = np.zeros(self._count)
         for rows, boundary in zip(self._rows, self._forcing.boundaries, strict=True):
             if boundary.type == LEVEL:
@@ -72,15 +87,17 @@ class Outline:
     def outflow(
         self, time: float, level: np.ndarray, depth: np.ndarray, flow: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """In m³/s, and how much more for each metre that the level rises."""
+        """Give the outflow at each end of each edge in m³/s, and its growth for a metre of rise."""
         discharge, rising = np.zeros((2, *self.nodes.shape))
         for rows, boundary in zip(self._rows, self._forcing.boundaries, strict=True):
             h, half, value = depth[self.nodes[rows]], self._half[rows], self._value(boundary, time)
             if boundary.type == DISCHARGE:  # more water where it stands higher would feed a sloshing
                 own = level[self.nodes[rows]]
-                h = np.maximum(h + np.average(own, weights=half * h) - own, 1e-6)
+                h = np.maximum(h + np.average(own, weights=half * h) - own, DRY)
             chezy = np.where(
-                self._chezy[rows] > 0, self._chezy[rows], h ** (1 / 6) / np.maximum(self._manning[rows], 1e-6)
+                self._chezy[rows] > 0,
+                self._chezy[rows],
+                h ** (1 / 6) / np.maximum(self._manning[rows], SMOOTHEST),
             )
             conveyance, celerity = half * chezy * h**1.5, np.sqrt(GRAVITY * h)
             if boundary.type == DISCHARGE:
@@ -91,26 +108,24 @@ class Outline:
             elif boundary.type == CRITICAL:
                 discharge[rows], rising[rows] = half * h * celerity, 1.5 * half * celerity
             elif boundary.type == FREE:
-                discharge[rows] = (
-                    half
-                    * np.where(self._entering < 0, self._entering, np.maximum(self._outward(flow), 0))[rows]
-                )
+                outward = self._outward(flow)[rows]
+                discharge[rows] = half * np.where(outward > 0, outward, self._entering[rows])
                 rising[rows] = half * celerity * (discharge[rows] > 0)
                 # Where the bed falls away, the surface goes on as it does.
                 normal = conveyance * np.sqrt(self._fall[rows])
-                falls = (normal > 0) & (normal < half * h * celerity) & (self._entering[rows] == 0)
+                falls = (normal > 0) & (normal < half * h * celerity) & (discharge[rows] >= 0)
                 discharge[rows] = np.where(falls, normal, discharge[rows])
                 rising[rows] = np.where(falls, 5 / 3 * normal / h, rising[rows])
             elif boundary.type != LEVEL:
-                curve, mean = boundary.rating, np.average(level[self.nodes[rows]], weights=conveyance)
-                row = int(np.clip(np.searchsorted(curve[:, 0], mean), 1, len(curve) - 1))
-                slope = (curve[row, 1] - curve[row - 1, 1]) / (curve[row, 0] - curve[row - 1, 0])
-                total, shares = curve[row, 1] + slope * (mean - curve[row, 0]), conveyance / conveyance.sum()
+                mean = float(np.average(level[self.nodes[rows]], weights=conveyance))
+                lowest = self._basin.lowest_bed(boundary.edges)
+                total, slope = rated_with_slope(np.ascontiguousarray(boundary.rating, float), lowest, mean)
+                shares = conveyance / conveyance.sum()
                 discharge[rows], rising[rows] = max(total, 0) * shares, (total > 0) * slope * shares
         return discharge, rising
 
     def share_held(self, outflow: np.ndarray) -> np.ndarray:
-        """What leaves at each held node, divided among its edges."""
+        """Divide what leaves at each held node among its edges."""
         half = (self._type == LEVEL)[:, None] * self._half
         return half * outflow[self.nodes] / np.maximum(self.gather(half)[self.nodes], 1e-300)
 

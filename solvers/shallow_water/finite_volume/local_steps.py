@@ -1,5 +1,7 @@
 """Local time stepping: how long the next cycle is, and how many steps each block takes in it.
 
+    step · frequency ≤ courant        frequency = (√(g h) · perimeter/2 + |u| · longest side) / area
+
 A block's step must suit not only its own water but any that can reach it during the cycle. Blocks that no
 water can reach sleep.
 """
@@ -9,7 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from solvers.compiled import GRAVITY, Record, inner
-from solvers.shallow_water.finite_volume.layout import EXCHANGE, PREDICT, TOP_TIER, Plan, Work
+from solvers.shallow_water.finite_volume.layout import FLUXES, PREDICT, TOP_TIER, Plan, Work
 from solvers.shallow_water.problem import DRY
 
 ASLEEP = TOP_TIER + 1
@@ -17,6 +19,7 @@ BINS = 4  # in the histogram of steps, for each doubling
 PLANNING = 0.4  # what planning a cycle costs, in steps of every block that is awake
 SPREADING = 0.015  # what each doubling of the cycle adds, by widening the reach of the fast water
 FEWEST_SHARED = 150  # cost for each thread; less is done before a thread has woken
+ROUND_OFF = 1e-9  # share by which a step may be too long, so that round-off adds no step
 
 
 @inner
@@ -98,7 +101,7 @@ def _assign_tiers(work: Work, plan: Plan) -> None:
         if block.frequency == 0:
             continue
         tier = clock.top
-        while tier and block.frequency * clock.step * (1 << tier) > clock.courant * (1 + 1e-9):
+        while tier and block.frequency * clock.step * (1 << tier) > clock.courant * (1 + ROUND_OFF):
             tier -= 1
         clock.work += 1 << (clock.top - tier)
         block.tier, block.edge_tier = tier, min(block.edge_tier, tier)
@@ -118,14 +121,14 @@ def _assign_tiers(work: Work, plan: Plan) -> None:
 
 
 @inner
-def _deal_out(work: Work, plan: Plan) -> None:
+def _share_tasks(work: Work, plan: Plan) -> None:
     """List the tasks that are awake, and for each tier give the threads equal shares of those up to it."""
     clock, costs, count, threads = work.clock[0], plan.histogram, 0, plan.shares.shape[1] - 1
     for tier in range(TOP_TIER + 1):
         costs[tier] = 0
     for task in plan.tasks:
         block = work.blocks[task.block]
-        tier = block.edge_tier if task.phase == EXCHANGE else block.tier
+        tier = block.edge_tier if task.phase == FLUXES else block.tier
         if tier != ASLEEP:
             plan.awake[count] = task
             plan.awake[count].tier = tier
@@ -163,9 +166,9 @@ def schedule(work: Work, plan: Plan, longest: float, remaining: float) -> float:
         cycle = min(cycle, clock.courant / highest / 4)
         clock.horizon = cycle
     cycle, clock.top = _cheapest(work, plan, highest, cycle)
-    cycle = remaining / np.ceil(remaining / cycle - 1e-9)
+    cycle = remaining / np.ceil(remaining / cycle - ROUND_OFF)
     clock.step = cycle / (1 << clock.top)
     clock.horizon = min(2 * clock.horizon, clock.courant / highest * (1 << TOP_TIER))
     _assign_tiers(work, plan)
-    _deal_out(work, plan)
+    _share_tasks(work, plan)
     return cycle

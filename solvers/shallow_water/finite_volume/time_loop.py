@@ -1,4 +1,9 @@
-"""The loop through time of the finite volumes."""
+"""The loop through time of the finite volumes, by MUSCL-Hancock or by Shu and Osher's (1988) three stages:
+
+    U₁ = E(U)        U₂ = ¾ U + ¼ E(U₁)        U′ = ⅓ U + ⅔ E(U₂)
+
+E is one step of Euler's. With those stages, all blocks take the same step.
+"""
 
 from __future__ import annotations
 
@@ -6,9 +11,9 @@ from numba import int64, prange
 
 from solvers.compiled import Records, compiled, inner, kernel, parallel, pasted
 from solvers.shallow_water.finite_volume import layout
-from solvers.shallow_water.finite_volume.fluxes import exchange
-from solvers.shallow_water.finite_volume.forcing import close_cycle, foresee, open_cycle
-from solvers.shallow_water.finite_volume.layout import EXCHANGE, PREDICT, Plan, Work, read_rows
+from solvers.shallow_water.finite_volume.fluxes import compute_fluxes
+from solvers.shallow_water.finite_volume.forcing import anticipate_forcing, close_cycle, open_cycle
+from solvers.shallow_water.finite_volume.layout import FLUXES, PREDICT, Plan, Work, read_rows
 from solvers.shallow_water.finite_volume.local_steps import ASLEEP, schedule
 from solvers.shallow_water.finite_volume.reconstruction import predict
 from solvers.shallow_water.finite_volume.simd import (
@@ -21,7 +26,7 @@ from solvers.shallow_water.finite_volume.simd import (
 from solvers.shallow_water.finite_volume.update import update, write_group
 from solvers.shallow_water.problem import DRY
 
-SHORTEST_STEP = 1e-7  # s
+SHORTEST_STEP = 1e-7  # s: a run that needs shorter steps would never end
 # The stages of Shu and Osher (1988): when each is, its weight in the step, and the share of the start in it.
 _STAGES = ((0.0, 1 / 6, 0.0), (1.0, 1 / 6, 3 / 4), (0.5, 2 / 3, 1 / 3))
 
@@ -31,15 +36,15 @@ def _perform(work: Work, tasks: Records, beginning: int, ending: int, own: int, 
     """Do the tasks of the tiers that are due, but postpone those that need blocks before `own`."""
     count = 0
     for task in tasks:
-        if task.tier > (beginning if task.phase <= EXCHANGE else ending):
+        if task.tier > (beginning if task.phase <= FLUXES else ending):
             continue
         if task.lowest < own:
             postponed[count] = task
             count += 1
         elif task.phase == PREDICT:
             predict(work, task.block)
-        elif task.phase == EXCHANGE:
-            exchange(work, task.block)
+        elif task.phase == FLUXES:
+            compute_fluxes(work, task.block)
         else:
             update(work, task.block)
     return count
@@ -138,13 +143,13 @@ def advance(work: Work, plan: Plan, stop: float, pause: float, budget: int) -> b
     if stop == clock.time:
         clock.moving = False
         _perform(work, plan.tasks, not_due, due, due, plan.postponed)
-        foresee(work, plan, 0.0)
+        anticipate_forcing(work, plan, 0.0)
         _perform(work, plan.tasks, due, not_due, due, plan.postponed)
         clock.moving = True
     while clock.time < min(stop, pause) and budget > 0:
         remaining = stop - clock.time
         longest = min(clock.horizon, clock.largest_step, remaining)
-        foresee(work, plan, longest)
+        anticipate_forcing(work, plan, longest)
         cycle = schedule(work, plan, longest, remaining)
         if not clock.horizon > SHORTEST_STEP:
             return False

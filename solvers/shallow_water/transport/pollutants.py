@@ -1,4 +1,10 @@
-"""The pollutants of a run: carried, spread and decayed over the periods between two looks at the flow."""
+"""The pollutants of a run: carried, spread and decayed over the periods between two looks at the flow.
+
+    ∂(h c)/∂t + ∇·(h u c) = ∇·(h D ∇c) + h r(c) + loads
+
+A period is split symmetrically: half the reactions r and the dispersion, all the advection, then the other
+halves.
+"""
 
 from __future__ import annotations
 
@@ -12,10 +18,14 @@ from solvers.shallow_water.transport.dispersion import ACROSS, ALONG, Links, dis
 COURANT = 0.6  # share of its water that a cell passes on in a step
 EXCEPTIONS = 0.005  # share of the cells that may go beyond a limit of the step, at some cost in accuracy
 STEPS = 3  # that a period is meant to take
+MOST_EXCHANGED = 0.3  # share of a cell that dispersion may trade across one of its three sides in a step
 
 
 class Transport:
-    """`values`, both `extremes` and the masses have a row for each pollutant."""
+    """The pollutants of a run in progress, with their extremes and their accounts.
+
+    `values`, both `extremes` and the masses have a row for each pollutant.
+    """
 
     def __init__(
         self, basin: Basin, forcing: Forcing, pollutants: Pollutants, water: Water, threshold: float
@@ -30,6 +40,9 @@ class Transport:
         }
         self.masses["initial"] = self.stored()
         self.period = 0.0  # that suits the flow
+        self.exchange_values = np.zeros(
+            (len(forcing.exchange_faces), len(self.values))
+        )  # of what enters there
         self._carried = np.zeros(len(basin.crest))
         near = mesh.neighbours(np.isfinite(basin.crest))
         offsets = np.stack([(mesh.side(k) + 2 * mesh.side((k + 2) % 3)) / 6 for k in range(3)], 1).astype(
@@ -39,16 +52,25 @@ class Transport:
             np.int8
         )
         weights = gradient_weights(mesh.centres, near, offsets)
-        self._stencil = Stencil(mesh.face_faces, near, mesh.face_edges, signs, weights, offsets, mesh.centres)
+        self._stencil = Stencil(
+            across=mesh.face_faces,
+            near=near,
+            edges=mesh.face_edges,
+            signs=signs,
+            weights=weights,
+            offsets=offsets,
+            centres=mesh.centres,
+        )
         self._links = self._link(water)
 
     def stored(self) -> np.ndarray:
+        """Give the mass of each pollutant in the water, as concentration times m³."""
         return (self.values * (self._water.depth * self._basin.mesh.area)).sum(axis=1)
 
     def follow(
         self, start: float, end: float, flow_steps: int, water: Water, passed: np.ndarray, fed: np.ndarray
     ) -> None:
-        """Over a period in which `passed` crossed the edges and `fed` came from the sources' entries."""
+        """Go through a period in which `passed` crossed the edges and `fed` came by `Forcing.entries`."""
         area, before, cells = self._basin.mesh.area, self._water, self._entries[1]
         added, removed = (
             np.bincount(cells, np.maximum(sign * fed, 0), len(area)).astype(float) for sign in (1, -1)
@@ -91,6 +113,7 @@ class Transport:
             ).reshape(-1, len(none))
             for group in (forcing.boundaries, forcing.sources)
         ]
+        given[1] = np.r_[given[1], self.exchange_values]
         for index, values in enumerate(self.values):
             load = np.bincount(cells, fed * given[1][sources, index], len(values)).astype(float)
             for boundary, value in zip(forcing.boundaries, given[0][:, index], strict=True):
@@ -117,9 +140,20 @@ class Transport:
             coefficients = ALONG * scale, ACROSS * scale if across is None else np.full(len(mesh), across)
         else:
             coefficients = np.full(len(mesh), along), np.full(len(mesh), along if across is None else across)
-        shape = mesh.nodes, mesh.edge_nodes, mesh.edge_faces, mesh.centres, mesh.area, basin.crest
-        links, rates = link_up(*shape, water.depth, water.level, water.velocity, *coefficients)
-        return links, 0.3 / max(_nearly_greatest(rates), 1e-30)
+        links, rates = link_up(
+            nodes=mesh.nodes,
+            edge_nodes=mesh.edge_nodes,
+            edge_faces=mesh.edge_faces,
+            centres=mesh.centres,
+            area=mesh.area,
+            crest=basin.crest,
+            depth=water.depth,
+            level=water.level,
+            velocity=water.velocity,
+            along=coefficients[0],
+            across=coefficients[1],
+        )
+        return links, MOST_EXCHANGED / max(_nearly_greatest(rates), 1e-30)
 
     def _spread(self, period: float) -> None:
         if self._links is not None:
