@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gistools.barrage.build import SIZES
 from gistools.barrage.seepage import Numerical, Solution
-from gistools.barrage.site import SIZES
 from gistools.problems import Problems
-from solvers.headworks.appraisal import Appraisal, appraise
-from solvers.headworks.search import Search, judged, usual
-from solvers.headworks.surface import Part
+from solvers.headworks.least_cost import Search, judged, usual
+from solvers.headworks.stability import Appraisal, appraise
+from solvers.headworks.surface_flow import Part
 from solvers.headworks.uplift import LANE, Floors, Khosla, creep
 
 DOUBTED = 1.05  # by which the solver may exceed Khosla's method unremarked

@@ -11,9 +11,9 @@ import numpy as np
 import shapely
 
 from gistools.barrage import outlines
+from gistools.barrage.build import Site
 from gistools.barrage.design import Design
 from gistools.barrage.outlines import CONCRETE, WATERS, Piece
-from gistools.barrage.site import Site
 from gistools.writing.outputs import VectorOutput
 
 SCALES = (1, 2, 3, 4, 5, 8, 10, 20, 50)

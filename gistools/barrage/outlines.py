@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from gistools.barrage.design import Design
-from solvers.headworks.surface import FREEBOARD
+from solvers.headworks.surface_flow import FREEBOARD
 
 PILE, GATE = 0.3, 0.4  # m: as drawn
 CONCRETE = {

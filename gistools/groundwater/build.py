@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gistools.groundwater.convolution import Quadrilateral, read_quadrilateral
-from gistools.groundwater.forcing import Reader, Term
-from gistools.groundwater.joining import join_lines
-from gistools.groundwater.probes import Probes
-from gistools.groundwater.refining import refinement
+from gistools.groundwater.boundaries import Reader, Term
+from gistools.groundwater.dsc import Quadrilateral, read_quadrilateral
+from gistools.groundwater.mesh_refinement import refinement
+from gistools.groundwater.properties import read_ground, require
 from gistools.groundwater.rivers import Stretch, drawn_rivers, modelled_rivers, results_folder
-from gistools.groundwater.soil import read_ground, require
+from gistools.groundwater.snapping import join_lines
+from gistools.groundwater.stations import Probes
 from gistools.inputs.observations import read_observations
 from gistools.inputs.series import Series
 from gistools.meshing.build import Meshed, build_mesh

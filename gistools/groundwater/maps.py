@@ -12,10 +12,10 @@ import pandas as pd
 import shapely
 from affine import Affine
 
-from gistools.groundwater import flownet
+from gistools.groundwater import flow_net
 from gistools.groundwater.build import Site
-from gistools.groundwater.probes import sampler
 from gistools.groundwater.recording import Recorder
+from gistools.groundwater.stations import sampler
 from gistools.inputs.observations import fit_columns
 from gistools.meshing.build import shapes_of
 from gistools.meshing.rasters import faces_on, grid_over
@@ -50,7 +50,7 @@ class Maps:
         shares = mesh.area[seen][order].cumsum() / mesh.area[seen].sum()
         # The tip of a well's cone would take all the contours.
         fall = np.ptp(np.interp([0.002, 0.998] if self.pumped else [0, 1], shares, state.head[seen][order]))
-        self._lines, self.discharge_step, self.head_step = flownet.flow_net(
+        self._lines, self.discharge_step, self.head_step = flow_net.flow_net(
             site.ground, site.terms, state, float(fall), settings.interval
         )
 
@@ -133,7 +133,7 @@ class Maps:
     def vectors(self, history: pd.DataFrame, fits: Mapping[str, Any]) -> list[VectorOutput]:
         site, state, inputs = self._site, self._state, self._site.inputs
         everywhere = state.node_head.min(), state.node_head.max()
-        contours = flownet.head_contours(site.ground, state, *everywhere, self.head_step)
+        contours = flow_net.head_contours(site.ground, state, *everywhere, self.head_step)
         layers = self._stations(history, fits) + self._features() + self._safety() + self._arrows()
         if "cutoffs" in inputs.layers:
             layers += self._layer(
@@ -143,7 +143,7 @@ class Maps:
                 shapes_of(inputs, "cutoffs"),
                 {"name": list(inputs.layers["cutoffs"].frame["name"])},
             )
-        if site.ground.free_surface and not (surface := flownet.phreatic_line(site.ground, state)).is_empty:
+        if site.ground.free_surface and not (surface := flow_net.phreatic_line(site.ground, state)).is_empty:
             layers += self._layer("phreatic_line", "Water table", "phreatic", [surface], {})
         tubes = {"discharge": [self.discharge_step] * len(self._lines)}
         layers += self._layer(

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from gistools.groundwater.boundaries import Term
 from gistools.groundwater.build import Site
-from gistools.groundwater.forcing import Term
-from gistools.groundwater.safety import Safety
+from gistools.groundwater.uplift_and_piping import Safety
 from gistools.writing.ugrid import mesh_writer
 from solvers.groundwater.problem import Feed, Held, State
 

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from gistools.barrage import maps, sheet
+from gistools.barrage import maps, report
+from gistools.barrage.build import Site
+from gistools.barrage.build import build as build
 from gistools.barrage.design import Design
 from gistools.barrage.dxf import write_dxf
 from gistools.barrage.seepage import Numerical
-from gistools.barrage.site import Site
-from gistools.barrage.site import build as build
 from gistools.problems import InputError, Problem
 from gistools.run.job import Job, Product
 from gistools.schema.barrage import BarrageSettings
-from solvers.headworks.brief import Infeasible
+from solvers.headworks.design_data import Infeasible
 
 
 def solve(job: Job[BarrageSettings], site: Site, folder: Path) -> Product:
@@ -31,7 +31,7 @@ def solve(job: Job[BarrageSettings], site: Site, folder: Path) -> Product:
     if failures:
         raise InputError(failures)
     job.progress("Solving", 1.0)
-    bill, waterway, currency = sheet.quantities(designs), site.waterway, job.settings.costs.currency
+    bill, waterway, currency = report.quantities(designs), site.waterway, job.settings.costs.currency
     summary = {
         "cells": sum(one.solution.cells for one in designs),
         "steps": sum(one.tried for one in designs),
@@ -61,5 +61,5 @@ def solve(job: Job[BarrageSettings], site: Site, folder: Path) -> Product:
         [],
         tables,
         summary,
-        story=sheet.tell(designs, bill, currency),
+        story=report.tell(designs, bill, currency),
     )

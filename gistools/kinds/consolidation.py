@@ -17,7 +17,7 @@ from gistools.schema.quantities import quantity
 from gistools.soil.build import Section
 from gistools.soil.build import build as build
 from gistools.soil.maps import Maps
-from gistools.soil.story import tell
+from gistools.soil.report import tell
 from gistools.writing.ugrid import mesh_writer
 from solvers.soil.consolidation import Response, consolidate
 from solvers.soil.materials import BULK_MODULI

@@ -9,17 +9,17 @@ import pandas as pd
 import shapely
 
 from gistools.inputs.observations import fit
-from gistools.monitoring.records import DAY, Dam, Record
-from gistools.monitoring.records import build as build
-from gistools.monitoring.saved import Saved
+from gistools.monitoring.build import DAY, Dam, Record
+from gistools.monitoring.build import build as build
+from gistools.monitoring.report import tell
+from gistools.monitoring.saved_models import Saved
 from gistools.monitoring.scoring import STATUSES, Scored
-from gistools.monitoring.story import tell
 from gistools.report.wording import count
 from gistools.run.job import Job, Product
 from gistools.schema.piezometers import PiezometerSettings
 from gistools.writing.outputs import VectorOutput
-from solvers.monitoring.predictors import MODELS
-from solvers.monitoring.watching import choose, try_models
+from solvers.monitoring.alarms import choose, try_models
+from solvers.monitoring.models import MODELS
 
 
 def solve(job: Job[PiezometerSettings], dam: Dam, folder: Path) -> Product:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gistools.monitoring.records import DAY, Record
-from solvers.monitoring.watching import FEWEST, WINDOW, Trial, Watch, errors_of, running_mean
+from gistools.monitoring.build import DAY, Record
+from solvers.monitoring.alarms import FEWEST, WINDOW, Trial, Watch, errors_of, running_mean
 
 STATUSES = {
     "alarm": "#d55e00",

@@ -18,10 +18,10 @@ from gistools.reading.inputs import Inputs
 from gistools.run.job import Job
 from gistools.run.output_times import count_outputs
 from gistools.schema.consolidation import ConsolidationSettings
-from gistools.soil.edges import LOADS, read_conditions
-from gistools.soil.ground import read_soil
+from gistools.soil.boundaries import LOADS, read_conditions
+from gistools.soil.properties import read_soil
 from gistools.writing.outputs import MeshOutput
-from solvers.soil.elements import Conditions
+from solvers.soil.boundary_elements import Conditions
 from solvers.soil.materials import Soil
 from solvers.timeline import Timeline
 

@@ -18,13 +18,13 @@ from gistools.run.parameters import changed
 from gistools.schema.kinds import Kind
 from gistools.schema.settings import Settings
 from gistools.schema.studies import MOST_RUNS, SCENARIO_TABLE, Variant
-from gistools.studies import batch_story
-from gistools.studies.comparing import Comparison
-from gistools.studies.outcome import Outcome
+from gistools.studies import batch_report
+from gistools.studies.batch_maps import Comparison
+from gistools.studies.members import Member, member_of
 from gistools.studies.responses import LABELS
+from gistools.studies.run_result import Outcome
 from gistools.studies.store import Store
 from gistools.studies.study import Study, leading
-from gistools.studies.subject import Member, member_of
 
 SAMPLES = 100
 MOST_DIFFERENCES = 12  # from the rows of a table; each named scenario has its own
@@ -63,7 +63,7 @@ def conduct(study: Study) -> None:
         tables = _tables([Member("base"), *members], [base, *light], [light[index] for index in ensemble])
         failed = [member.name for member, one in zip(members, light, strict=True) if one.failure]
         summary = {"members": len(members), "failed": failed, "runs": study.runs, **comparison.summary()}
-        told = batch_story.tell(tables, comparison, base, [member.name for member in members[:apart]])
+        told = batch_report.tell(tables, comparison, base, [member.name for member in members[:apart]])
         own = [replace(one, topic=f"{one.topic}, base case") for one in product.story.findings]
         product = replace(product, story=replace(product.story, findings=own))
         product = leading(comparison.onto(product), *told, tables=tables, summary={"batch": summary})

@@ -15,10 +15,10 @@ from gistools.report.blocks import Finding, Section, Table
 from gistools.report.wording import count, figure, precise
 from gistools.run.runner import Runner
 from gistools.schema.quantities import quantity
-from gistools.studies.calibrated import write_calibrated
-from gistools.studies.outcome import Outcome
+from gistools.studies.calibrated_model import write_calibrated
+from gistools.studies.members import Member
+from gistools.studies.run_result import Outcome
 from gistools.studies.study import Study, leading
-from gistools.studies.subject import Member
 from solvers.fitting.estimation import Estimate, Space, estimate
 
 # How far off a good observation may be. Any other quantity has SHARE of its mean.

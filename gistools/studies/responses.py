@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gistools.studies.outcome import Outcome
+from gistools.studies.run_result import Outcome
 
 LABELS = ("station", "time", "profile")
 

@@ -13,10 +13,10 @@ from gistools.report.blocks import Bars, Finding, Section
 from gistools.report.wording import count, precise
 from gistools.run.parameters import Change, is_level
 from gistools.schema.studies import MOST_RUNS
-from gistools.studies.outcome import Outcome
+from gistools.studies.members import Member
 from gistools.studies.responses import responses
+from gistools.studies.run_result import Outcome
 from gistools.studies.study import Study, leading
-from gistools.studies.subject import Member
 
 SAMPLES = {"morris": 20, "sobol": 128}
 FEWEST = 4  # whole paths or samples

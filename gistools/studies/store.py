@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from gistools.reading.files import checksum
-from gistools.studies.moving import files_of, is_path, with_sources
-from gistools.studies.outcome import Outcome
-from gistools.studies.subject import Member
+from gistools.studies.members import Member
+from gistools.studies.model_files import files_of, is_path, with_sources
+from gistools.studies.run_result import Outcome
 from gistools.version import __version__
 from gistools.writing.failures import writing
 

@@ -18,10 +18,10 @@ from gistools.run.job import Detail, Product
 from gistools.run.parameters import own_value
 from gistools.run.runner import Runner
 from gistools.schema.studies import Parameter, Studied
-from gistools.studies.cluster import ClusterPool
-from gistools.studies.local import LocalPool
-from gistools.studies.outcome import Outcome
-from gistools.studies.subject import Member, Subject, member_of
+from gistools.studies.cluster_pool import ClusterPool
+from gistools.studies.local_pool import LocalPool
+from gistools.studies.members import Member, Subject, member_of
+from gistools.studies.run_result import Outcome
 
 
 class Study:

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from solvers.groundwater.diamond import Diamond
+from solvers.groundwater.flow_laws import Dupuit, Saturated
 from solvers.groundwater.free_surface import FreeSurface
-from solvers.groundwater.laws import Dupuit, Saturated
 from solvers.groundwater.linear import MOST_FACTORED, Solver, prepare
 from solvers.groundwater.problem import Feed, Forcing, Ground, Held, Leak, State
 

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from solvers.groundwater.node_heads import vertex_weights
 from solvers.groundwater.problem import Ground, Held
-from solvers.groundwater.vertices import vertex_weights
 from solvers.mesh.triangles import OUTSIDE
 
 

@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.interpolate import NdBSpline, make_interp_spline
 from scipy.sparse.linalg import splu
 
-from solvers.groundwater.mapping import Mapping, square_grid
+from solvers.groundwater.quadrilateral_map import Mapping, square_grid
 
 POINTS = 49  # along a side
 REACH, WIDTH = 16, 2.2  # M and σ, in grid steps

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from solvers.groundwater.diamond import Diamond, matrix
-from solvers.groundwater.laws import Pair, Saturated
+from solvers.groundwater.flow_laws import Pair, Saturated
 from solvers.groundwater.problem import Ground
 from solvers.mesh.triangles import OUTSIDE
 

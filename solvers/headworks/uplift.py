@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from solvers.headworks.surface import Part
+from solvers.headworks.surface_flow import Part
 
 LANE = 1 / 3  # the weight of creep along a level floor
 _APRON, _GLACIS = np.linspace(1e-6, 1, 41), np.linspace(0, 1, 17)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from solvers.compiled import GRAVITY
-from solvers.headworks.brief import Bays, Infeasible, River
+from solvers.headworks.design_data import Bays, Infeasible, River
 
 MOST_BAYS = 2000
 

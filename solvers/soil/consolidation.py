@@ -9,8 +9,8 @@ import numpy as np
 
 from solvers.mesh.triangles import Mesh
 from solvers.soil import perturbation
-from solvers.soil.elements import Conditions, Outline, System
-from solvers.soil.inversion import Inversion
+from solvers.soil.boundary_elements import Conditions, Outline, System
+from solvers.soil.laplace_inversion import Inversion
 from solvers.soil.materials import Modes, Soil
 from solvers.timeline import Timeline
 

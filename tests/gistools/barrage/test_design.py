@@ -11,10 +11,10 @@ import shapely
 
 from gistools import InputError, Model
 from gistools.barrage.seepage import Numerical, Soils, solve_section
-from solvers.headworks.appraisal import appraise
-from solvers.headworks.brief import Bands, Bays, River, Rules
-from solvers.headworks.search import Search, judged
-from solvers.headworks.surface import Part
+from solvers.headworks.design_data import Bands, Bays, River, Rules
+from solvers.headworks.least_cost import Search, judged
+from solvers.headworks.stability import appraise
+from solvers.headworks.surface_flow import Part
 from solvers.headworks.uplift import LANE, Floors, Khosla, corner, creep
 from solvers.headworks.waterway import Waterway, lay_out
 from tests.support.layers import EAST, NORTH, ROOT, end, layer, simple, told, write_dem

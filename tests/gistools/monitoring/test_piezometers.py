@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from gistools import InputError, Model
-from solvers.monitoring.causes import causes_at
-from solvers.monitoring.predictors import MODELS, fitted
+from solvers.monitoring.models import MODELS, fitted
+from solvers.monitoring.regressors import causes_at
 from tests.support.dams import BASELINE, dam, icold, sound_records, synthetic
 from tests.support.layers import ROOT, shared, told
 

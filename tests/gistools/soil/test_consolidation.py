@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 from solvers.soil.fundamental import bessel_table, fundamental
-from solvers.soil.inversion import Inversion
+from solvers.soil.laplace_inversion import Inversion
 from solvers.soil.materials import Modes, Soil
 from tests.support.footings import (
     CLAY,

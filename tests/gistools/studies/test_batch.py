@@ -16,7 +16,7 @@ from scipy.optimize import brentq
 from gistools import InputError, Model
 from gistools.cli.edit import patch_model
 from gistools.meshing import build as meshing
-from gistools.studies.outcome import Outcome
+from gistools.studies.run_result import Outcome
 from tests.support.layers import (
     ROOT,
     end,
@@ -222,7 +222,7 @@ def same(results, wanted):
 
 
 def test_local_workers_give_the_same_results_when_one_is_killed(river, monkeypatch):
-    monkeypatch.setattr("gistools.studies.local.WORTH_STARTING", 0)
+    monkeypatch.setattr("gistools.studies.local_pool.WORTH_STARTING", 0)
     killed = []
 
     def kill(stage, share):

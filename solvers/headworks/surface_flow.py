@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers.headworks.brief import Bays, River, Rules
+from solvers.headworks.design_data import Bays, River, Rules
 from solvers.headworks.jump import Jump, depth_at
 from solvers.headworks.waterway import Waterway, regime_head
 

@@ -12,8 +12,8 @@ from gistools.barrage.design import Design
 from gistools.report.blocks import COLOURS, GROUND, Chart, Finding, Section, Series, Story, Table
 from gistools.report.wording import NO_VALUE, amount, count, fixed
 from solvers.compiled import GRAVITY
-from solvers.headworks.appraisal import Appraisal, integral
-from solvers.headworks.surface import DOWNSTREAM_SCOUR, UPSTREAM_SCOUR, Condition
+from solvers.headworks.stability import Appraisal, integral
+from solvers.headworks.surface_flow import DOWNSTREAM_SCOUR, UPSTREAM_SCOUR, Condition
 from solvers.headworks.uplift import LANE, Khosla, creep, spread
 from solvers.headworks.waterway import Waterway
 

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from gistools.groundwater.forcing import Term
-from gistools.groundwater.refining import SHARP, ring_points, turns
+from gistools.groundwater.boundaries import Term
+from gistools.groundwater.mesh_refinement import SHARP, ring_points, turns
 from gistools.problems import Problems
 from gistools.reading.inputs import Inputs
 from gistools.schema.ground_settings import AnyGround
 from solvers.groundwater.dsc import Convolution, Side
-from solvers.groundwater.mapping import Mapping, square_grid
 from solvers.groundwater.problem import Feed, Ground, Held, Run, State
+from solvers.groundwater.quadrilateral_map import Mapping, square_grid
 
 MOST_STRAY = 0.015  # of the domain's size
 AGREEMENT = 0.005  # of the range of the heads

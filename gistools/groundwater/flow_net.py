@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from gistools.groundwater.forcing import Term
+from gistools.groundwater.boundaries import Term
 from gistools.meshing.contours import merged, round_step
+from solvers.groundwater.flow_lines import trace
 from solvers.groundwater.problem import Ground, Held, State
-from solvers.groundwater.tracing import trace
 from solvers.mesh.cutting import contour, rings
 from solvers.mesh.triangles import OUTSIDE
 

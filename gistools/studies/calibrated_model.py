@@ -14,7 +14,7 @@ from gistools.cli.edit import patch_model
 from gistools.reading.files import absolute
 from gistools.reading.modelfile import model_text
 from gistools.run.runner import Runner
-from gistools.studies.moving import is_path, with_sources
+from gistools.studies.model_files import is_path, with_sources
 from gistools.writing.failures import writing
 from gistools.writing.geopackage import write_layer
 

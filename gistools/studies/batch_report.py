@@ -8,8 +8,8 @@ import pandas as pd
 from gistools.report.blocks import COLOURS, Chart, Finding, Section, Series, Table
 from gistools.report.wording import amount, area, count, figure, fixed, time_unit
 from gistools.schema.quantities import DERIVED, quantity
-from gistools.studies.comparing import Comparison
-from gistools.studies.outcome import Outcome
+from gistools.studies.batch_maps import Comparison
+from gistools.studies.run_result import Outcome
 
 MOST_FINDINGS, MOST_CHARTS, MOST_ROWS = 3, 6, 120
 

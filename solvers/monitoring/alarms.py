@@ -9,8 +9,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage, stats
 
-from solvers.monitoring.causes import Causes
-from solvers.monitoring.predictors import MODELS, Predictor, fitted
+from solvers.monitoring.models import MODELS, Predictor, fitted
+from solvers.monitoring.regressors import Causes
 
 FOLDS = (0.55, 0.7, 0.85, 1.0)  # of the training readings: each span is predicted from all that went before
 NEAR = 1.05  # a simpler model is taken if its error is within this of the best

@@ -14,8 +14,8 @@ from typing import Any
 import loky
 
 from gistools.run.job import Detail
-from gistools.studies.outcome import Outcome
-from gistools.studies.subject import Member, Subject
+from gistools.studies.members import Member, Subject
+from gistools.studies.run_result import Outcome
 
 AHEAD = 4  # members in the queue for each worker
 WORTH_STARTING = 3.0  # s of work; a worker takes about that long to load

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gistools.groundwater.forcing import Term
+from gistools.groundwater.boundaries import Term
 from gistools.meshing.build import Meshed
 from solvers.compiled import GRAVITY
 from solvers.groundwater.problem import Ground, Held, State

@@ -15,7 +15,7 @@ from gistools.run.job import Detail
 from gistools.run.parameters import Change, given_values, needs_reading, parameters_of
 from gistools.schema.settings import Settings
 from gistools.schema.studies import Variant
-from gistools.studies.outcome import Outcome
+from gistools.studies.run_result import Outcome
 
 MOST_OPEN = 8  # variants whose layers stay in memory
 

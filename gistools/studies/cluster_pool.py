@@ -10,9 +10,9 @@ from pathlib import Path
 
 from gistools.problems import InputError, Problem, RunError
 from gistools.run.job import Detail
-from gistools.studies.moving import Parcel
-from gistools.studies.outcome import Outcome
-from gistools.studies.subject import Member, Subject
+from gistools.studies.members import Member, Subject
+from gistools.studies.model_files import Parcel
+from gistools.studies.run_result import Outcome
 from gistools.version import __version__
 
 CONNECTING, WAITING = 10, 120  # s, for the scheduler and for its first worker

@@ -10,7 +10,7 @@ from gistools.meshing.build import Meshed
 from gistools.meshing.outline import boundary_edges
 from gistools.problems import Problems
 from gistools.reading.inputs import Layer
-from solvers.soil.elements import Conditions
+from solvers.soil.boundary_elements import Conditions
 from solvers.timeline import Timeline
 
 LOADS = ("load", "pressure", "plate", "rough_plate")

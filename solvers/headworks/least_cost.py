@@ -8,9 +8,9 @@ from itertools import product
 
 import numpy as np
 
-from solvers.headworks.appraisal import CLEARANCE, Appraisal, appraise
-from solvers.headworks.brief import Infeasible
-from solvers.headworks.surface import Part
+from solvers.headworks.design_data import Infeasible
+from solvers.headworks.stability import CLEARANCE, Appraisal, appraise
+from solvers.headworks.surface_flow import Part
 from solvers.headworks.uplift import Floors, Khosla, Seepage
 
 DOWNSTREAM_SHARE = 2 / 3  # of the usual floor

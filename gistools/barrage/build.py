@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from gistools.barrage.crossing import Axis, rating_at, read_axis, wet_part
+from gistools.barrage.axis import Axis, rating_at, read_axis, wet_part
 from gistools.barrage.seepage import Soils
 from gistools.problems import Problems
 from gistools.run.job import Job
 from gistools.schema.barrage import BarrageSettings
 from gistools.schema.barrage import River as GivenRiver
-from solvers.headworks.brief import Bands, Bays, Infeasible, River, Rules
-from solvers.headworks.search import Search
-from solvers.headworks.surface import Part
+from solvers.headworks.design_data import Bands, Bays, Infeasible, River, Rules
+from solvers.headworks.least_cost import Search
+from solvers.headworks.surface_flow import Part
 from solvers.headworks.waterway import Waterway, lay_out
 
 SIZES = ("upstream_pile", "downstream_pile", "upstream_apron", "downstream_apron")

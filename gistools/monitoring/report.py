@@ -11,8 +11,8 @@ from gistools.monitoring.scoring import STATUSES, Scored
 from gistools.problems import listing
 from gistools.report.blocks import COLOURS, Chart, Finding, Section, Series, Story, Table
 from gistools.report.wording import amount, count, fixed
-from solvers.monitoring.causes import YEAR
-from solvers.monitoring.watching import WINDOW
+from solvers.monitoring.alarms import WINDOW
+from solvers.monitoring.regressors import YEAR
 
 MOST_FINDINGS, MOST_CHARTED = 5, 12
 _MODELS = {

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from gistools.run.job import Product
 from gistools.schema.quantities import quantity
-from gistools.studies.outcome import Outcome
+from gistools.studies.run_result import Outcome
 from gistools.writing.outputs import RasterOutput, VectorOutput
 
 _PLACES = ("place", "profile", "failing")  # what is along the reaches, but no quantity

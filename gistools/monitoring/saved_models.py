@@ -12,9 +12,9 @@ import numpy as np
 from gistools.problems import InputError, Problem
 from gistools.version import FORMAT
 from gistools.writing.tables import write_json
-from solvers.monitoring.causes import causes_at
-from solvers.monitoring.predictors import MODELS, Predictor
-from solvers.monitoring.watching import Watch
+from solvers.monitoring.alarms import Watch
+from solvers.monitoring.models import MODELS, Predictor
+from solvers.monitoring.regressors import causes_at
 
 NAME = "models.json"
 HISTORY = 1100.0  # days of the series that are kept for the lags: twelve times the longest

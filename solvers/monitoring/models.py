@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.monitoring import networks
-from solvers.monitoring.causes import YEAR, Causes
+from solvers.monitoring import neural_network
+from solvers.monitoring.regressors import YEAR, Causes
 
 # From the simplest to the least so.
 MODELS = (
@@ -35,7 +35,7 @@ class Predictor:
         if "tree" in self.model:
             found = _descend(own, x.astype(np.float32))
         elif "network" in self.model:
-            found = networks.outputs(own["weights"][None], np.c_[x, np.ones(len(x))])[0]
+            found = neural_network.outputs(own["weights"][None], np.c_[x, np.ones(len(x))])[0]
         else:
             found = x @ own["weights"]
         return np.asarray(own["head"][0] + own["head"][1] * found)
@@ -60,7 +60,7 @@ def fitted(model: str, causes: Causes, heads: np.ndarray, neurons: int, seed: in
     elif "network" in model:
         some = slice(None, None, -(-len(x) // MOST_READINGS))
         random = np.random.default_rng(seed)
-        own["weights"] = networks.train(
+        own["weights"] = neural_network.train(
             model.split("_")[1], np.c_[x, np.ones(len(x))][some], y[some], neurons, random
         )
     else:

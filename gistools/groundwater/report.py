@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gistools.groundwater.build import Site
-from gistools.groundwater.safety import AVERAGED, Safety
+from gistools.groundwater.uplift_and_piping import AVERAGED, Safety
 from gistools.report.blocks import EARTH, GROUND, WATER, Chart, Finding, Section, Series, Story, Table
 from gistools.report.history import charted_stations, time_chart
 from gistools.report.wording import amount, area, figure, fixed, moment, span

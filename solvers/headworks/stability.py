@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.headworks.surface import FREEBOARD, Condition
+from solvers.headworks.surface_flow import FREEBOARD, Condition
 from solvers.headworks.uplift import Floors
 
 CLEARANCE = 0.5  # m: of a pile's toe under the floor, and over impervious ground

@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gistools.monitoring.saved import NAME, Saved
+from gistools.monitoring.saved_models import NAME, Saved
 from gistools.problems import Problems, listing, suggest
 from gistools.reading.files import absolute
 from gistools.report.wording import count
 from gistools.run.job import Job
 from gistools.schema.piezometers import Monitoring, PiezometerSettings
-from solvers.monitoring.causes import YEAR, Causes, causes_at
-from solvers.monitoring.watching import blunders
+from solvers.monitoring.alarms import blunders
+from solvers.monitoring.regressors import YEAR, Causes, causes_at
 
 DAY, EPOCH = 86400.0, datetime(1970, 1, 1)
 TESTED = 0.2  # of the readings, by default

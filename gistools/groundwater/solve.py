@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from gistools.groundwater.boundaries import Term, assemble
 from gistools.groundwater.build import Site
-from gistools.groundwater.convolution import solve_convolution
-from gistools.groundwater.forcing import Term, assemble
+from gistools.groundwater.dsc import solve_convolution
 from gistools.groundwater.maps import Maps
 from gistools.groundwater.recording import Recorder
-from gistools.groundwater.safety import AVERAGED
-from gistools.groundwater.story import tell
+from gistools.groundwater.report import tell
+from gistools.groundwater.uplift_and_piping import AVERAGED
 from gistools.inputs.observations import compare, fit
 from gistools.problems import Problems, RunError
 from gistools.run.job import Job, Product, Stopwatch
