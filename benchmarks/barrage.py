@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 
 from gistools import Model
-from gistools.barrage.seepage import Soils, solve_section
+from gistools.barrage.seepage import SoilLayers, solve_section
 
 STEP, DEPTH, SIDE = 0.1, 50, 50
 RIVER = {"flood": 8100, "flood_level": 262.2, "pond_level": 260.6, "pond_tailwater": 260.2, "bed": 257}
@@ -37,15 +37,15 @@ def main() -> None:
         np.array([[0.0, 0], [30, 0]]),
         (0.0, 0.0),
         np.array([-6.0, -8]),
-        Soils(np.array([-50.0]), np.ones(1), np.ones(1)),
+        SoilLayers(np.array([-50.0]), np.ones(1), np.ones(1)),
     )
     solve_section(*problem)
     began = time.perf_counter()
     found = solve_section(*problem)
     ours = time.perf_counter() - began
     print(
-        f"Thalweg: {ours:.2f} s, {100 * found.residual[0]:.1f} and {100 * found.residual[-1]:.1f} % "
-        "(converged: 66.7, 39.8)"
+        f"Thalweg: {ours:.2f} s, {100 * found.residual_head[0]:.1f} and "
+        f"{100 * found.residual_head[-1]:.1f} % (converged: 66.7, 39.8)"
     )
 
     head, first, last = np.full((int(DEPTH / STEP), int((2 * SIDE + 30) / STEP)), 0.5), 500, 800

@@ -8,14 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from gistools.barrage.axis import Axis, rating_at, read_axis, wet_part
-from gistools.barrage.seepage import Soils
+from gistools.barrage.seepage import SoilLayers
 from gistools.problems import Problems
 from gistools.run.job import Job
-from gistools.schema.barrage import BarrageSettings
-from gistools.schema.barrage import River as GivenRiver
-from solvers.headworks.design_data import Bands, Bays, Infeasible, River, Rules
-from solvers.headworks.least_cost import Search
-from solvers.headworks.surface_flow import Part
+from gistools.schema.barrage import BarrageSettings, RiverTable
+from solvers.headworks.design_data import Bays, DesignCriteria, Infeasible, RateBands, River
+from solvers.headworks.least_cost import LeastCostSearch
+from solvers.headworks.surface_flow import BarragePart
 from solvers.headworks.waterway import Waterway, lay_out
 
 SIZES = ("upstream_pile", "downstream_pile", "upstream_apron", "downstream_apron")
@@ -25,10 +24,10 @@ DOUBTED_AFFLUX = 1.1
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
+class BarrageModel:
     waterway: Waterway
-    searches: list[Search]  # of the under-sluice and the weir
-    soils: Soils
+    searches: list[LeastCostSearch]  # of the under-sluice and the weir
+    soils: SoilLayers
     numerical: bool
     axis: Axis
     sluice_on_right: bool
@@ -36,7 +35,7 @@ class Site:
     reads: tuple[Path, ...] = ()
 
 
-def build(job: Job[BarrageSettings]) -> Site:
+def build(job: Job[BarrageSettings]) -> BarrageModel:
     settings, problems, given = job.settings, job.problems, job.settings.river
     axis, rating = read_axis(job.inputs, problems), np.empty((0, 2))
     folder = job.folder / (given.results or "").replace("\\", "/")
@@ -62,7 +61,7 @@ def build(job: Job[BarrageSettings]) -> Site:
     bays = _bays(settings, river, problems)
     problems.raise_errors()
 
-    shared, rules = settings.waterway, _rules(settings, soils.bottoms[-1], problems)
+    shared, criteria = settings.waterway, _criteria(settings, soils.bottoms[-1], problems)
     try:
         waterway = lay_out(
             Waterway(river, *bays, shared.divide_wall, shared.contraction),
@@ -70,7 +69,10 @@ def build(job: Job[BarrageSettings]) -> Site:
             given.width or (axis.length if axis else np.inf),
         )
         searches = [
-            Search(Part(waterway, own, rules), np.array([getattr(table, name) for name in SIZES], float))
+            LeastCostSearch(
+                BarragePart(waterway, own, criteria),
+                np.array([getattr(table, name) for name in SIZES], float),
+            )
             for own, table in ((waterway.sluice, settings.sluice), (waterway.weir, settings.weir))
         ]
     except Infeasible as error:
@@ -78,7 +80,7 @@ def build(job: Job[BarrageSettings]) -> Site:
         problems.raise_errors()
     _review(waterway, settings, problems)
     plain = len(soils.kx) == 1 and soils.kx[0] == soils.ky[0] and np.isinf(soils.bottoms[0])
-    return Site(
+    return BarrageModel(
         waterway,
         searches,
         soils,
@@ -95,7 +97,7 @@ def _on_rating(rating: np.ndarray, discharge: float) -> float | None:
     return float(np.interp(discharge**0.6, rating[:, 0] ** 0.6, rating[:, 1])) if inside else None
 
 
-def _flood_level(given: GivenRiver, rating: np.ndarray, problems: Problems) -> float:
+def _flood_level(given: RiverTable, rating: np.ndarray, problems: Problems) -> float:
     if given.flood_level is not None:
         return given.flood_level
     if (level := _on_rating(rating, given.flood)) is not None:
@@ -114,7 +116,7 @@ def _flood_level(given: GivenRiver, rating: np.ndarray, problems: Problems) -> f
     return np.nan
 
 
-def _river(given: GivenRiver, bed: float, level: float, rating: np.ndarray, problems: Problems) -> River:
+def _river(given: RiverTable, bed: float, level: float, rating: np.ndarray, problems: Problems) -> River:
     for name, value in (("The flood level", level), ("[river] pond_level", given.pond_level)):
         if not 0.05 < value - bed < DEEPEST_FLOOD:
             problems.error(
@@ -174,10 +176,12 @@ def _bays(settings: BarrageSettings, river: River, problems: Problems) -> tuple[
     return found[0], found[1]
 
 
-def _soils(job: Job[BarrageSettings], bed: float) -> Soils:
+def _soils(job: Job[BarrageSettings], bed: float) -> SoilLayers:
     ground, layer = job.settings.ground, job.inputs.layers.get("soils")
     if layer is None:
-        return Soils(np.array([bed - (ground.depth or np.inf)]), np.array([ground.anisotropy]), np.ones(1))
+        return SoilLayers(
+            np.array([bed - (ground.depth or np.inf)]), np.array([ground.anisotropy]), np.ones(1)
+        )
     if ground.depth or ground.anisotropy != 1:
         job.problems.error("The soils and [ground] both describe the ground.", "Remove depth and anisotropy.")
     rows = layer.frame.sort_values("bottom", ascending=False)
@@ -186,14 +190,16 @@ def _soils(job: Job[BarrageSettings], bed: float) -> Soils:
             f"Each bottom must be a level of its own, under the bed at {bed:.2f} m.",
             **layer.place(row, "bottom"),
         )
-    return Soils(rows["bottom"].to_numpy(), rows["kx"].to_numpy(), rows["ky"].fillna(rows["kx"]).to_numpy())
+    return SoilLayers(
+        rows["bottom"].to_numpy(), rows["kx"].to_numpy(), rows["ky"].fillna(rows["kx"]).to_numpy()
+    )
 
 
-def _rules(settings: BarrageSettings, base: float, problems: Problems) -> Rules:
+def _criteria(settings: BarrageSettings, base: float, problems: Problems) -> DesignCriteria:
     floor, costs = settings.floor, settings.costs
     if not {"floor", "piles"} <= costs.model_fields_set:
         problems.note("Rates that [costs] does not give are those of Ethiopia in 2009.", "Give your own.")
-    return Rules(
+    return DesignCriteria(
         settings.ground.exit_gradient,
         floor.least_thickness,
         floor.specific_gravity,
@@ -206,8 +212,8 @@ def _rules(settings: BarrageSettings, base: float, problems: Problems) -> Rules:
         floor.deepest_pile or np.inf,
         floor.longest or np.inf,
         base,
-        Bands(tuple(costs.floor_depths), tuple(costs.floor)),
-        Bands(tuple(costs.pile_depths), tuple(costs.piles)),
+        RateBands(tuple(costs.floor_depths), tuple(costs.floor)),
+        RateBands(tuple(costs.pile_depths), tuple(costs.piles)),
     )
 
 
@@ -220,7 +226,7 @@ def _review(waterway: Waterway, settings: BarrageSettings, problems: Problems) -
         )
     if not (afflux := waterway.afflux_needed(drowned=True)) <= DOUBTED_AFFLUX * waterway.river.afflux:
         counts = range(waterway.weir.count, 20 * waterway.weir.count)
-        wider = (waterway.having(waterway.sluice.count, count) for count in counts)
+        wider = (waterway.with_bays(waterway.sluice.count, count) for count in counts)
         enough = next((one for one in wider if one.afflux_needed(drowned=True) <= one.river.afflux), None)
         problems.warning(
             f"The tailwater drowns the crests, so the afflux may be up to {afflux:.2f} m.",

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from gistools.barrage.build import SIZES
-from gistools.barrage.seepage import Numerical, Solution
+from gistools.barrage.seepage import NumericalUplift, UpliftSolution
 from gistools.problems import Problems
-from solvers.headworks.least_cost import Search, judged, usual
-from solvers.headworks.stability import Appraisal, appraise
-from solvers.headworks.surface_flow import Part
+from solvers.headworks.least_cost import LeastCostSearch, analyse_by, usual_design
+from solvers.headworks.stability import FloorAnalysis, analyse_floors
+from solvers.headworks.surface_flow import BarragePart
 from solvers.headworks.uplift import LANE, Floors, Khosla, creep
 
 DOUBTED = 1.05  # by which the solver may exceed Khosla's method unremarked
@@ -22,26 +22,29 @@ DOUBTED = 1.05  # by which the solver may exceed Khosla's method unremarked
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    best: Appraisal
-    usual: Appraisal
-    methods: dict[str, Appraisal]  # the best floor's sizes, by each
-    solution: Solution
+    best: FloorAnalysis
+    usual: FloorAnalysis
+    methods: dict[str, FloorAnalysis]  # the best floor's sizes, by each
+    solution: UpliftSolution
     method: str
     tried: int
 
     @classmethod
-    def found(cls, search: Search, solver: Numerical, numerical: bool) -> Design:
-        best, common = search.by_solving(solver) if numerical else search.by_formula(), usual(search.part)
-        floors, gradient = best.floors, Khosla().exit(best.floors)
+    def found(cls, search: LeastCostSearch, solver: NumericalUplift, numerical: bool) -> Design:
+        best, common = (
+            search.by_solver(solver) if numerical else search.by_khosla(),
+            usual_design(search.part),
+        )
+        floors, gradient = best.floors, Khosla().exit_gradient(best.floors)
         methods = {
-            "Bligh": appraise(floors, creep(floors, 1)[1], gradient),
-            "Lane": appraise(floors, creep(floors, LANE)[1], gradient),
-            "Khosla": judged(floors, Khosla()),
-            "Numerical": appraise(floors, *solver(floors)),
+            "Bligh": analyse_floors(floors, creep(floors, 1)[1], gradient),
+            "Lane": analyse_floors(floors, creep(floors, LANE)[1], gradient),
+            "Khosla": analyse_by(floors, Khosla()),
+            "Numerical": analyse_floors(floors, *solver(floors)),
         }
         return cls(
             best,
-            appraise(common, *solver(common)) if numerical else judged(common, Khosla()),
+            analyse_floors(common, *solver(common)) if numerical else analyse_by(common, Khosla()),
             methods,
             solver.solution(floors),
             "Numerical" if numerical else "Khosla",
@@ -53,7 +56,7 @@ class Design:
         return self.best.floors
 
     @property
-    def part(self) -> Part:
+    def part(self) -> BarragePart:
         return self.floors.part
 
     @property
@@ -68,7 +71,9 @@ class Design:
         columns = {"part": self.name, "x": x, "top": top, "underside": top - best.thickness[0]}
         columns |= {"thickness": best.thickness[0], "unbalanced_head": best.unbalanced[:, 0].max(axis=0)}
         columns["worst"] = names[best.unbalanced[:, 0].argmax(axis=0)]
-        columns |= {f"residual_{name.lower()}": 100 * one.residual[0] for name, one in self.methods.items()}
+        columns |= {
+            f"residual_{name.lower()}": 100 * one.residual_head[0] for name, one in self.methods.items()
+        }
         columns |= {
             f"level_{one.name.replace(' ', '_')}": part.surface(one, x, self.floors.glacis)
             for one in part.conditions
@@ -106,10 +111,10 @@ class Design:
             "least_cost": _sizes(self.best),
         }
 
-    def review(self, search: Search, problems: Problems) -> None:
-        numerical, best, rules = self.methods["Numerical"], self.best, self.part.rules
+    def review(self, search: LeastCostSearch, problems: Problems) -> None:
+        numerical, best, criteria = self.methods["Numerical"], self.best, self.part.criteria
         gradient = numerical.checks["exit gradient"].value[0]
-        if gradient > DOUBTED * rules.exit_gradient or numerical.concrete[0] > DOUBTED * best.concrete[0]:
+        if gradient > DOUBTED * criteria.exit_gradient or numerical.concrete[0] > DOUBTED * best.concrete[0]:
             problems.warning(
                 f"Khosla's method is unsafe for the {self.name} on this ground: the solver finds an "
                 "exit gradient "
@@ -118,7 +123,10 @@ class Design:
                 'Set [ground] uplift = "numerical".',
             )
         free = search.bounds[1] > search.bounds[0]
-        if np.isinf(rules.deepest_pile) and (free & (self.floors.sizes[0] > 2 * self.part.least))[:2].any():
+        if (
+            np.isinf(criteria.deepest_pile)
+            and (free & (self.floors.sizes[0] > 2 * self.part.least_sizes))[:2].any()
+        ):
             problems.note(
                 f"The cheapest {self.name} has a pile of {self.floors.sizes[0, :2].max():g} m, and "
                 "relies on its being tight.",
@@ -126,7 +134,7 @@ class Design:
             )
 
 
-def _sizes(one: Appraisal) -> dict[str, Any]:
+def _sizes(one: FloorAnalysis) -> dict[str, Any]:
     floors = one.floors
     checks = {
         name: {"value": check.value[0], "limit": np.ravel(check.limit)[0], "passes": check.excess[0] <= 0}

@@ -84,10 +84,10 @@ def write_dxf(path: Path, designs: Sequence[Design], sluice_on_right: bool) -> N
 def _section(sheet: _Sheet, design: Design) -> None:
     part, rows, gap, toes = design.part, design.profile, sheet.height, design.floors.toes[0]
     pieces = list(outlines.section(design))
-    sheet.draw([*pieces, *outlines.waters(design)])
+    sheet.draw([*pieces, *outlines.water_profiles(design)])
     first, low, last, high = shapely.total_bounds([one.shape for one in pieces])
     sheet.text(f"{design.name.upper()}: SECTION", (first, high + 4 * gap), 1.6)
-    for _, start, end in outlines.stretches(design):
+    for _, start, end in outlines.floor_elements(design):
         sheet.dimension((start, low), (end, low), (start, low - 4 * gap))
     sheet.dimension((first, low), (last, low), (first, low - 7 * gap))
     for x, level, toe, way in zip(
@@ -100,7 +100,7 @@ def _section(sheet: _Sheet, design: Design) -> None:
     behind = design.floors.glacis + design.floors.sizes[0, 3] * np.array([0, 0.25, 0.5, 0.75, 0.95])
     for x in (design.floors.glacis / 2, *behind):
         top, thickness = (np.interp(x, rows["x"], rows[name]) for name in ("top", "thickness"))
-        sheet.dimension((x, top - part.rules.up(thickness)), (x, top), (x, top))
+        sheet.dimension((x, top - part.criteria.round_up(thickness)), (x, top), (x, top))
 
 
 def _plan(sheet: _Sheet, designs: Sequence[Design], sluice_on_right: bool) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from gistools.barrage import outlines
-from gistools.barrage.build import Site
+from gistools.barrage.build import BarrageModel
 from gistools.barrage.design import Design
 from gistools.barrage.outlines import CONCRETE, WATERS, Piece
 from gistools.writing.outputs import VectorOutput
@@ -27,15 +27,15 @@ def _enlarged(points: np.ndarray, origin: Any, scale: float, to: Any) -> np.ndar
     return (points - origin) * scale + to
 
 
-def layers(site: Site, designs: Sequence[Design], crs: Any) -> list[VectorOutput]:
-    axis, span = site.axis, site.waterway.span
-    left = axis.right - span * axis.across if site.sluice_on_right else axis.left
+def layers(model: BarrageModel, designs: Sequence[Design], crs: Any) -> list[VectorOutput]:
+    axis, span = model.axis, model.waterway.span
+    left = axis.right - span * axis.across if model.sluice_on_right else axis.left
 
     def placed(points: np.ndarray) -> np.ndarray:
         moved = left + axis.across * (points @ (1, 1j))
         return np.column_stack([moved.real, moved.imag])
 
-    plan = _moved(outlines.plan(designs, site.sluice_on_right), placed)
+    plan = _moved(outlines.plan(designs, model.sluice_on_right), placed)
     west, south, east, north = shapely.total_bounds([one.shape for one in plan])
     longest, size = max(one.floors.length[0] for one in designs), max(east - west, north - south)
     scale = max(one for one in SCALES if one == 1 or one * longest <= 0.62 * size)
@@ -49,7 +49,7 @@ def layers(site: Site, designs: Sequence[Design], crs: Any) -> list[VectorOutput
         low_x, low, _, high = shapely.total_bounds([one.shape for one in pieces])
         move = partial(_enlarged, origin=(low_x, high), scale=scale, to=corner - (0, 0.025 * size))
         solids += _moved(pieces, move)
-        lines += _moved(outlines.waters(design), move)
+        lines += _moved(outlines.water_profiles(design), move)
         text = (
             f"{design.name.capitalize()}, {design.floors.length[0]:g} m long"
             + f", drawn {scale} times larger" * (scale > 1)

@@ -31,9 +31,9 @@ class Piece(NamedTuple):
     shape: Any
 
 
-def stretches(design: Design) -> list[tuple[str, float, float]]:
+def floor_elements(design: Design) -> list[tuple[str, float, float]]:
     """The elements of the floor, each with its first and last x."""
-    x = design.floors.x[0, 0], -design.part.hump, 0.0, design.floors.glacis, design.floors.x[0, -1]
+    x = design.floors.x[0, 0], -design.part.crest_length, 0.0, design.floors.glacis, design.floors.x[0, -1]
     return [(name, a, b) for name, a, b in zip(list(CONCRETE), x, x[1:], strict=False) if b > a]
 
 
@@ -42,10 +42,12 @@ def section(design: Design) -> Iterator[Piece]:
     part, rows = design.part, design.profile
     top = part.river.raised_level + FREEBOARD
     slab = shapely.Polygon(np.r_[rows[["x", "top"]], rows[["x", "underside"]][::-1]]).simplify(1e-3)
-    under = rows[rows["x"].between(part.nose - 1e-6, design.floors.glacis + 1e-6)][["x", "top"]]
-    pier = shapely.Polygon([*under.to_numpy(), (design.floors.glacis, top), (part.nose, top)]).simplify(1e-3)
+    under = rows[rows["x"].between(part.pier_nose - 1e-6, design.floors.glacis + 1e-6)][["x", "top"]]
+    pier = shapely.Polygon([*under.to_numpy(), (design.floors.glacis, top), (part.pier_nose, top)]).simplify(
+        1e-3
+    )
     yield Piece(design.name, "pier", pier.difference(pier.buffer(-0.15)))
-    for name, start, end in stretches(design):
+    for name, start, end in floor_elements(design):
         yield Piece(design.name, name, shapely.clip_by_rect(slab, start, -1e5, end, 1e5))
     for end, toe, way in zip((0, -1), design.floors.toes[0], (1, -1), strict=True):
         x, level = rows[["x", "top"]].iloc[end]
@@ -53,7 +55,7 @@ def section(design: Design) -> Iterator[Piece]:
     yield Piece(design.name, "gate", shapely.box(-GATE, part.bays.crest, 0, part.river.pond_level))
 
 
-def waters(design: Design) -> Iterator[Piece]:
+def water_profiles(design: Design) -> Iterator[Piece]:
     rows, shut = design.profile, design.part.conditions[-1]
     for name in list(WATERS)[:-1]:
         yield Piece(
@@ -74,14 +76,14 @@ def plan(designs: Sequence[Design], sluice_on_right: bool) -> list[Piece]:
         if start:
             wall = shapely.box(start - waterway.divide_wall, ends.min(), start, ends.max())
             found += [Piece("both", "divide wall", wall)] * bool(waterway.divide_wall)
-        strips = [*stretches(design), ("pile", first, first + PILE), ("pile", last - PILE, last)]
+        strips = [*floor_elements(design), ("pile", first, first + PILE), ("pile", last - PILE, last)]
         found += [
             Piece(design.name, name, shapely.box(start, a, start + bays.span, b)) for name, a, b in strips
         ]
         for left in start + np.arange(bays.count) * (bays.width + bays.pier):
             found.append(Piece(design.name, "gate", shapely.box(left, -2 * GATE, left + bays.width, 0)))
             if left > start:
-                pier = shapely.box(left - bays.pier, design.part.nose, left, design.floors.glacis)
+                pier = shapely.box(left - bays.pier, design.part.pier_nose, left, design.floors.glacis)
                 found.append(Piece(design.name, "pier", pier))
         start += bays.span + waterway.divide_wall
     return found

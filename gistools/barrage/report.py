@@ -12,9 +12,9 @@ from gistools.barrage.design import Design
 from gistools.report.blocks import COLOURS, GROUND, Chart, Finding, Section, Series, Story, Table
 from gistools.report.wording import NO_VALUE, amount, count, fixed
 from solvers.compiled import GRAVITY
-from solvers.headworks.stability import Appraisal, integral
-from solvers.headworks.surface_flow import DOWNSTREAM_SCOUR, UPSTREAM_SCOUR, Condition
-from solvers.headworks.uplift import LANE, Khosla, creep, spread
+from solvers.headworks.stability import FloorAnalysis, integral
+from solvers.headworks.surface_flow import DOWNSTREAM_SCOUR, UPSTREAM_SCOUR, LoadCase
+from solvers.headworks.uplift import LANE, Khosla, creep, khosla_lambda
 from solvers.headworks.waterway import Waterway
 
 STEPS = ["Step", "Working", "Result"]
@@ -24,18 +24,18 @@ def quantities(designs: Sequence[Design]) -> pd.DataFrame:
     """The bill of the least-cost design, by depth band."""
     rows = []
     for design in designs:
-        rules, x, thickness = design.part.rules, design.floors.x, design.best.thickness
+        criteria, x, thickness = design.part.criteria, design.floors.x, design.best.thickness
         floors = [
             (
                 name,
                 "m³",
-                rules.floor_rates,
-                integral(rules.floor_rates.split(thickness[0]).T, x.clip(start, end)),
+                criteria.floor_rates,
+                integral(criteria.floor_rates.split(thickness[0]).T, x.clip(start, end)),
             )
-            for name, start, end in outlines.stretches(design)
+            for name, start, end in outlines.floor_elements(design)
         ]
         piles = [
-            (f"{end} pile", "m²", rules.pile_rates, rules.pile_rates.split(depth))
+            (f"{end} pile", "m²", criteria.pile_rates, criteria.pile_rates.split(depth))
             for end, depth in zip(("upstream", "downstream"), design.floors.sizes[0], strict=False)
         ]
         for name, unit, bands, amounts in (*floors, *piles):
@@ -52,7 +52,7 @@ def quantities(designs: Sequence[Design]) -> pd.DataFrame:
     )
 
 
-def tell(designs: Sequence[Design], bill: pd.DataFrame, currency: str) -> Story:
+def build_report(designs: Sequence[Design], bill: pd.DataFrame, currency: str) -> Story:
     waterway = designs[0].part.waterway
     river, usual = waterway.river, sum(one.usual.cost[0] * one.part.bays.span for one in designs)
     saving, sound = 1 - bill["cost"].sum() / usual, all(one.usual.excess[0] == 0 for one in designs)
@@ -147,7 +147,7 @@ def _part(design: Design, currency: str) -> Iterator[Section]:
     name, rows = design.name.capitalize(), design.profile
     lines = [
         Series(one.element.capitalize(), one.shape.xy[0], one.shape.xy[1], outlines.WATERS[one.element])
-        for one in outlines.waters(design)
+        for one in outlines.water_profiles(design)
     ]
     x, underside, toes = rows["x"].to_numpy(), rows["underside"].to_numpy(), design.floors.toes[0]
     floor = [
@@ -193,7 +193,7 @@ def _part(design: Design, currency: str) -> Iterator[Section]:
     )
     yield Section(
         f"{name}: checks",
-        f"The search tried {design.tried:,} designs, to the nearest {design.part.rules.precision:g} "
+        f"The search tried {design.tried:,} designs, to the nearest {design.part.criteria.precision:g} "
         "m. The usual "
         "design has the least piles, Khosla's length of floor, and two thirds of that downstream.",
         [_stability(design), _compared(design, currency)],
@@ -201,7 +201,7 @@ def _part(design: Design, currency: str) -> Iterator[Section]:
 
 
 def _jumps(design: Design) -> Table:
-    steps: dict[str, Callable[[Condition], float]] = {
+    steps: dict[str, Callable[[LoadCase], float]] = {
         "q = C H^1.5, raised by the concentration (m²/s)": lambda one: one.unit_discharge,
         "Level upstream": lambda one: one.upstream,
         "Level downstream": lambda one: one.downstream,
@@ -244,14 +244,14 @@ def _levels(design: Design) -> Table:
         [
             "Least upstream pile",
             f"{fixed(river.bed)} − {fixed(upper)}, rounded up",
-            amount(part.least[0], "m"),
+            amount(part.least_sizes[0], "m"),
         ],
         [
             "Least downstream pile",
             f"{fixed(part.floor_level)} − {fixed(lower)}, rounded up",
-            amount(part.least[1], "m"),
+            amount(part.least_sizes[1], "m"),
         ],
-        ["Least downstream apron", "The longest jump, rounded up", amount(part.least[3], "m")],
+        ["Least downstream apron", "The longest jump, rounded up", amount(part.least_sizes[3], "m")],
         [
             "Glacis",
             f"{design.floors.glacis / part.drop:.1f} × ({fixed(part.bays.crest)} − "
@@ -272,7 +272,7 @@ def _methods(design: Design) -> Table:
         rows.append(
             [
                 name,
-                *(fixed(100 * one.residual[0, end], 1) for end in (0, -1)),
+                *(fixed(100 * one.residual_head[0, end], 1) for end in (0, -1)),
                 ratio,
                 gradient,
                 fixed(one.concrete[0], 1),
@@ -296,7 +296,7 @@ def _methods(design: Design) -> Table:
 def _khosla(design: Design) -> Table:
     floors, length = design.floors, design.floors.length[0]
     corners, depths = Khosla().corners(floors), floors.sizes[0, :2]
-    shapes = spread(length, depths)
+    shapes = khosla_lambda(length, depths)
     steps = {
         "Depth of the pile d": depths,
         f"λ = (1 + √(1 + b²/d²))/2, with b = {length:g}": shapes,
@@ -305,7 +305,7 @@ def _khosla(design: Design) -> Table:
         "Less the other pile: 19 √(D/b) (d + D)/b, with depths from under the floor": [
             100 * one.interference[0] for one in corners
         ],
-        f"Less the thickness: (floor − tip) × {design.part.rules.least_thickness:g}/d": [
+        f"Less the thickness: (floor − tip) × {design.part.criteria.least_thickness:g}/d": [
             100 * one.thickness[0] for one in corners
         ],
         "Head lost upstream, and left downstream (%)": [100 * one.corrected[0] for one in corners],
@@ -315,7 +315,7 @@ def _khosla(design: Design) -> Table:
         [
             "Exit gradient: H/(π d √λ)",
             NO_VALUE,
-            fixed(design.part.greatest_head * Khosla().exit(floors)[0], 4),
+            fixed(design.part.greatest_head * Khosla().exit_gradient(floors)[0], 4),
         ]
     )
     return Table("Khosla's method", ["Step", "Upstream pile", "Downstream pile"], rows)
@@ -341,9 +341,9 @@ def _thickness(design: Design) -> Table:
             row["thickness"],
         )
         rows.append([fixed(row["x"]), worst.name.capitalize(), *map(fixed, values)])
-    rules = part.rules
-    note = f"Thickness = h/({rules.specific_gravity:g} − 1), and at least {rules.least_thickness:g} m."
-    note += f" In flowing water, h counts at {rules.jump_share:.0%}." * (rules.jump_share < 1)
+    criteria = part.criteria
+    note = f"Thickness = h/({criteria.specific_gravity:g} − 1), and at least {criteria.least_thickness:g} m."
+    note += f" In flowing water, h counts at {criteria.jump_share:.0%}." * (criteria.jump_share < 1)
     note += f" For stability, the gate block has {fixed(design.best.ballast[0])} m more." * bool(
         design.best.ballast[0]
     )
@@ -352,18 +352,25 @@ def _thickness(design: Design) -> Table:
 
 
 def _stability(design: Design) -> Table:
-    forces, base = GRAVITY * np.array(design.best.forces)[..., 0].T, design.floors.glacis - design.part.nose
-    thrust, weight, block, holding, turning, tilting = forces
+    forces, base = (
+        GRAVITY * np.array(design.best.forces)[..., 0].T,
+        design.floors.glacis - design.part.pier_nose,
+    )
+    thrust, weight, block_weight, restoring_moment, overturning_moment, base_moment = forces
     steps = {
         "Thrust on the gate and the slopes ΣH (kN/m)": (thrust, 0),
         "Net weight of the floor and piers ΣV (kN/m)": (weight, 0),
         "Sliding: ΣH/ΣV": (thrust / weight, 3),
-        "Gate block: moment that holds it (kN·m/m)": (holding, 0),
-        "Moment that turns it (kN·m/m)": (turning, 0),
-        "Overturning: their ratio": (holding / np.where(turning > 0.01 * holding, turning, np.nan), 2),
-        "Its net weight V (kN/m)": (block, 0),
-        "Moment about the middle of its base M (kN·m/m)": (tilting, 0),
-        f"Off centre: M/V, within {base:g}/6": (tilting / block, 2),
+        "Gate block: moment that holds it (kN·m/m)": (restoring_moment, 0),
+        "Moment that turns it (kN·m/m)": (overturning_moment, 0),
+        "Overturning: their ratio": (
+            restoring_moment
+            / np.where(overturning_moment > 0.01 * restoring_moment, overturning_moment, np.nan),
+            2,
+        ),
+        "Its net weight V (kN/m)": (block_weight, 0),
+        "Moment about the middle of its base M (kN·m/m)": (base_moment, 0),
+        f"Off centre: M/V, within {base:g}/6": (base_moment / block_weight, 2),
     }
     rows = [[step, *(fixed(one, digits) for one in values)] for step, (values, digits) in steps.items()]
     note = (
@@ -379,7 +386,7 @@ def _stability(design: Design) -> Table:
 def _compared(design: Design, currency: str) -> Table:
     both = design.usual, design.best
 
-    def verdict(one: Appraisal, name: str) -> str:
+    def verdict(one: FloorAnalysis, name: str) -> str:
         check = one.checks[name]
         digits = 2 if check.unit else 3
         bound = f"{'≤' if check.at_most else '≥'} {fixed(np.ravel(check.limit)[0], digits)}"

@@ -11,7 +11,7 @@ import shapely
 from gistools.meshing.finding import Finder
 from gistools.meshing.sizes import Sizes
 from gistools.meshing.triangulate import make_mesh
-from solvers.groundwater.problem import Forcing, Ground, Held
+from solvers.groundwater.problem import BoundaryConditions, HeadBoundary, PorousMedium
 from solvers.groundwater.simulation import solve_steady
 from solvers.headworks.uplift import Floors
 from solvers.mesh.cutting import cut
@@ -25,7 +25,7 @@ TIP, CORNER, GRADE = 1 / 150, 1 / 25, 0.22  # sizes are shares of the nearest ga
 
 
 @dataclass(frozen=True, eq=False)
-class Soils:
+class SoilLayers:
     """Level layers from the top down. The last bottom may be −inf."""
 
     bottoms: np.ndarray
@@ -34,11 +34,11 @@ class Soils:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class UpliftSolution:
     """For one metre of head."""
 
     x: np.ndarray
-    residual: np.ndarray
+    residual_head: np.ndarray
     exit_gradient: float
     discharge: float
     cells: int
@@ -46,8 +46,8 @@ class Solution:
 
 
 def solve_section(
-    underside: np.ndarray, beds: tuple[float, float], toes: np.ndarray, soils: Soils
-) -> Solution:
+    underside: np.ndarray, beds: tuple[float, float], toes: np.ndarray, soils: SoilLayers
+) -> UpliftSolution:
     """`underside` runs downstream from pile to pile; `beds` are the ground levels before and after it."""
     (west, east), length = underside[[0, -1], 0], np.ptp(underside[:, 0])
     thickness = -np.diff(np.minimum(np.r_[beds[0], soils.bottoms], beds[0]).clip(beds[0] - DEEP * length))
@@ -88,11 +88,13 @@ def solve_section(
     edges = edges[mesh.normals(edges)[:, 1] > 1e-6 * np.abs(mesh.normals(edges)[:, 0])]
     x = mesh.middles(edges)[:, 0]
     inlet, outlet, floor = edges[x < west], edges[x > east], edges[(x > west) & (x < east)]
-    forcing = Forcing(Timeline(np.zeros(1), np.array([[1.0, 0.0]])), (Held(inlet, 0), Held(outlet, 1)))
-    run = solve_steady(Ground(mesh, tensor, *np.zeros((2, len(mesh)))), forcing)
+    conditions = BoundaryConditions(
+        Timeline(np.zeros(1), np.array([[1.0, 0.0]])), (HeadBoundary(inlet, 0), HeadBoundary(outlet, 1))
+    )
+    run = solve_steady(PorousMedium(mesh, tensor, *np.zeros((2, len(mesh)))), conditions)
     nodes = np.unique(mesh.edge_nodes[floor])
     nodes = nodes[np.argsort(mesh.nodes[nodes, 0])]
-    return Solution(
+    return UpliftSolution(
         mesh.nodes[nodes, 0] / scale,
         run.last.node_head[nodes],
         _exit(
@@ -116,24 +118,24 @@ def _exit(mesh: Mesh, edges: np.ndarray, flows: np.ndarray, pile: float, depth: 
     return float(np.linalg.lstsq(terms, flows[order].cumsum(), rcond=None)[0][0])
 
 
-class Numerical:
+class NumericalUplift:
     """Solves designs and remembers them. The floor has its least thickness, as in Khosla's method."""
 
-    def __init__(self, soils: Soils, alive: Callable[[], None] = lambda: None) -> None:
-        self._soils, self._alive = soils, alive
-        self.solved: dict[tuple[object, ...], Solution] = {}
+    def __init__(self, soils: SoilLayers, check_cancelled: Callable[[], None] = lambda: None) -> None:
+        self._soils, self._check_cancelled = soils, check_cancelled
+        self.solved: dict[tuple[object, ...], UpliftSolution] = {}
 
-    def solution(self, floors: Floors) -> Solution:
+    def solution(self, floors: Floors) -> UpliftSolution:
         part = floors.part
         if (key := (part.bays.name, floors.glacis, *floors.sizes[0].round(9))) not in self.solved:
-            self._alive()
+            self._check_cancelled()
             beds = part.river.bed, part.floor_level
             brow = floors.glacis * (part.bays.crest - beds[0]) / part.drop  # where the glacis passes the bed
             x = floors.x[0, 0], brow, floors.glacis, floors.x[0, -1]
-            underside = np.column_stack([x, np.repeat(beds, 2) - part.rules.least_thickness])
+            underside = np.column_stack([x, np.repeat(beds, 2) - part.criteria.least_thickness])
             self.solved[key] = solve_section(underside, beds, floors.toes[0], self._soils)
         return self.solved[key]
 
     def __call__(self, floors: Floors) -> tuple[np.ndarray, np.ndarray]:
         found = self.solution(floors)
-        return np.interp(floors.x, found.x, found.residual), np.array([found.exit_gradient])
+        return np.interp(floors.x, found.x, found.residual_head), np.array([found.exit_gradient])

@@ -9,27 +9,27 @@ from typing import Any
 import numpy as np
 import shapely
 
-from gistools.groundwater.rivers import Stretch, doubt_resistance
+from gistools.groundwater.rivers import RiverSegment, check_resistance
 from gistools.inputs.series import Series, running_window
 from gistools.meshing.build import Meshed
 from gistools.meshing.outline import boundary_edges
 from gistools.problems import Problems
 from gistools.reading.inputs import Inputs, Layer
-from solvers.groundwater.problem import Feed, Forcing, Ground, Held, Leak
+from solvers.groundwater.problem import BoundaryConditions, HeadBoundary, Leakage, PorousMedium, SpecifiedFlow
 from solvers.timeline import Timeline
 
 HEAVIEST_RECHARGE = 1e-4  # m/s, which is 360 mm an hour
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
+class BoundaryFeature:
     """A part of the forcing, with the feature that it comes from."""
 
     name: str
     group: str  # boundaries, sources, recharge, leaks or rivers
     type: str
     shape: Any
-    part: Held | Feed | Leak
+    condition: HeadBoundary | SpecifiedFlow | Leakage
     values: Timeline
     place: dict[str, Any]
 
@@ -38,43 +38,49 @@ class Term:
         return self.group == "sources" or self.type == "discharge"
 
 
-def assemble(terms: Sequence[Term], wells: bool = True) -> Forcing:
+def assemble_conditions(features: Sequence[BoundaryFeature], wells: bool = True) -> BoundaryConditions:
     """Each term has a column of its own."""
-    times = np.unique(np.concatenate([np.zeros(1), *(term.values.times for term in terms)]).clip(0))
+    times = np.unique(np.concatenate([np.zeros(1), *(feature.values.times for feature in features)]).clip(0))
     columns = [
-        np.interp(times, term.values.times, term.values.values) * (wells or not term.is_well)
-        for term in terms
+        np.interp(times, feature.values.times, feature.values.values) * (wells or not feature.is_well)
+        for feature in features
     ]
-    parts = tuple(replace(term.part, column=index) for index, term in enumerate(terms))
-    return Forcing(Timeline(times, np.reshape(columns, (-1, len(times))).T), parts)
+    parts = tuple(replace(feature.condition, column=index) for index, feature in enumerate(features))
+    return BoundaryConditions(Timeline(times, np.reshape(columns, (-1, len(times))).T), parts)
 
 
-class Reader:
+class BoundaryReader:
     def __init__(
-        self, meshed: Meshed, ground: Ground, inputs: Inputs, series: Series, problems: Problems
+        self, meshed: Meshed, medium: PorousMedium, inputs: Inputs, series: Series, problems: Problems
     ) -> None:
         self._meshed = meshed
-        self._ground = ground
+        self._medium = medium
         self._inputs = inputs
         self._series = series
         self._problems = problems
-        self._thickness = np.ones(len(ground.mesh)) if ground.thickness is None else ground.thickness
+        self._thickness = np.ones(len(medium.mesh)) if medium.thickness is None else medium.thickness
 
-    def _term(
-        self, layer: Layer, row: int, group: str, type: str, part: Held | Feed | Leak, values: np.ndarray
-    ) -> Term:
+    def _feature(
+        self,
+        layer: Layer,
+        row: int,
+        group: str,
+        type: str,
+        condition: HeadBoundary | SpecifiedFlow | Leakage,
+        values: np.ndarray,
+    ) -> BoundaryFeature:
         frame = layer.frame
-        return Term(
+        return BoundaryFeature(
             frame["name"][row],
             group,
             type,
             frame.geometry[row],
-            part,
+            condition,
             Timeline(self._series.times, values),
             layer.place(row),
         )
 
-    def boundaries(self) -> Iterator[Term]:
+    def boundaries(self) -> Iterator[BoundaryFeature]:
         layer = self._inputs.layers.get("boundaries")
         size = float(np.percentile(self._meshed.finder.sizes, 90))
         for row, edges in boundary_edges(self._meshed, layer, self._problems, size / 2) if layer else ():
@@ -84,15 +90,15 @@ class Reader:
                 and (found := self._boundary(layer, row, type, edges))
                 and len(edges)
             ):
-                yield self._term(layer, row, "boundaries", type, *found)
+                yield self._feature(layer, row, "boundaries", type, *found)
 
     def _boundary(
         self, layer: Layer, row: int, type: str, edges: np.ndarray
-    ) -> tuple[Held | Feed, np.ndarray] | None:
-        ground, given, zero = self._ground, layer.frame.iloc[row], np.zeros(len(self._series.times))
-        faces, ends = ground.mesh.edge_faces[edges, 0], ground.mesh.nodes[ground.mesh.edge_nodes[edges]]
+    ) -> tuple[HeadBoundary | SpecifiedFlow, np.ndarray] | None:
+        medium, given, zero = self._medium, layer.frame.iloc[row], np.zeros(len(self._series.times))
+        faces, ends = medium.mesh.edge_faces[edges, 0], medium.mesh.nodes[medium.mesh.edge_nodes[edges]]
         if type == "seepage_face":
-            return Held(edges, 0), zero + ground.mesh.nodes[:, 1].min() - 1
+            return HeadBoundary(edges, 0), zero + medium.mesh.nodes[:, 1].min() - 1
         if (
             type == "head"
             and given["value"] is None
@@ -102,11 +108,11 @@ class Reader:
                 given.geometry, shapely.line_locate_point(given.geometry, shapely.points(ends))
             )
             self._problems.note("It has no value, so its heads are the line's Z.", **layer.place(row))
-            return Held(edges, 0, shapely.get_z(along)), zero
+            return HeadBoundary(edges, 0, shapely.get_z(along)), zero
         if (values := self._series.resolve(layer, row, "value", height=type in ("head", "leaky"))) is None:
             return None
         if type == "head":
-            return Held(edges, 0), values
+            return HeadBoundary(edges, 0), values
         if type == "leaky":
             if not given["resistance"] > 0:
                 self._problems.missing(
@@ -115,23 +121,23 @@ class Reader:
                     **layer.place(row, "resistance"),
                 )
                 return None
-            return Held(edges, 0, 0.0, given["resistance"] / self._thickness[faces]), values
+            return HeadBoundary(edges, 0, 0.0, given["resistance"] / self._thickness[faces]), values
         if type == "flux":
-            if ground.axisymmetric and len(edges) and not ends[:, :, 0].max() > 0:
+            if medium.axisymmetric and len(edges) and not ends[:, :, 0].max() > 0:
                 self._problems.error(
                     "On the axis it has no area.", "Use the type discharge.", **layer.place(row)
                 )
-            return Feed(faces, ground.sections[edges] * self._thickness[faces], 0, edges), values
-        normals = ground.mesh.normals(edges)
+            return SpecifiedFlow(faces, medium.edge_areas[edges] * self._thickness[faces], 0, edges), values
+        normals = medium.mesh.normals(edges)
         normals /= np.hypot(*normals.T)[:, None]
         # A screen takes from each layer what that can pass.
-        shares = ground.conductivity(faces, normals, normals) * (
-            np.hypot(*ground.mesh.normals(edges).T) if _upright(given.geometry) else ground.sections[edges]
+        shares = medium.conductivity(faces, normals, normals) * (
+            np.hypot(*medium.mesh.normals(edges).T) if _upright(given.geometry) else medium.edge_areas[edges]
         )
-        return Feed(faces, shares / shares.sum(), 0, edges, True), values
+        return SpecifiedFlow(faces, shares / shares.sum(), 0, edges, True), values
 
-    def sources(self) -> Iterator[Term]:
-        layer, ground = self._inputs.layers.get("sources"), self._ground
+    def sources(self) -> Iterator[BoundaryFeature]:
+        layer, medium = self._inputs.layers.get("sources"), self._medium
         for row, shape in enumerate(layer.frame.geometry) if layer else ():
             assert layer is not None
             values = (
@@ -142,7 +148,7 @@ class Reader:
             faces, amounts = self._meshed.covered(self._on_the_edge(shape), layer.place(row), self._problems)
             if values is None or not len(faces):
                 continue
-            is_screen = ground.axisymmetric and not shape.area
+            is_screen = medium.axisymmetric and not shape.area
             if is_screen and not shape.length:
                 self._problems.warning(
                     "A point draws from one level only.",
@@ -150,18 +156,23 @@ class Reader:
                     **layer.place(row),
                 )
             amounts = amounts * (
-                ground.tensor[faces, 0] if is_screen else ground.volumes[faces] / ground.mesh.area[faces]
+                medium.tensor[faces, 0] if is_screen else medium.volumes[faces] / medium.mesh.area[faces]
             )
             window = running_window(layer, row, self._series, self._problems)
             values = values * (self._series.switch(window) if np.isfinite(window).any() else 1)
-            yield self._term(
-                layer, row, "sources", "", Feed(faces, amounts / amounts.sum(), 0, None, is_screen), values
+            yield self._feature(
+                layer,
+                row,
+                "sources",
+                "",
+                SpecifiedFlow(faces, amounts / amounts.sum(), 0, None, is_screen),
+                values,
             )
 
     def _on_the_edge(self, shape: Any) -> Any:
         """A screen may be drawn on the axis, or on the casing where the domain begins."""
-        inner = self._ground.mesh.nodes[:, 0].min() + 1e-7
-        if self._ground.axisymmetric and not shape.area and shape.bounds[2] < inner:
+        inner = self._medium.mesh.nodes[:, 0].min() + 1e-7
+        if self._medium.axisymmetric and not shape.area and shape.bounds[2] < inner:
             return shapely.transform(shape, lambda points: np.maximum(points, (inner, -np.inf)))
         return shape
 
@@ -172,7 +183,7 @@ class Reader:
             layer, row, faces = regions.members[index]
             yield layer, row, faces[owners[faces] == index]
 
-    def recharge(self) -> Iterator[Term]:
+    def recharge(self) -> Iterator[BoundaryFeature]:
         for layer, row, faces in self._areas("recharge"):
             if (values := self._series.resolve(layer, row, "recharge")) is None:
                 continue
@@ -182,11 +193,13 @@ class Reader:
                     "It is in m/s: divide mm/day by 86,400,000.",
                     **layer.place(row, "recharge"),
                 )
-            yield self._term(layer, row, "recharge", "", Feed(faces, self._ground.volumes[faces], 0), values)
+            yield self._feature(
+                layer, row, "recharge", "", SpecifiedFlow(faces, self._medium.volumes[faces], 0), values
+            )
 
-    def leaks(self, start: np.ndarray | None) -> Iterator[Term]:
+    def leaks(self, start: np.ndarray | None) -> Iterator[BoundaryFeature]:
         resistance = self._meshed.regions.values("resistance")
-        conductance, left = self._ground.volumes / resistance, np.isfinite(resistance)
+        conductance, left = self._medium.volumes / resistance, np.isfinite(resistance)
         for layer, row, faces in self._areas("leak_head"):
             faces, values = faces[left[faces]], self._series.resolve(layer, row, "leak_head", height=True)
             left[faces] = False
@@ -197,9 +210,9 @@ class Reader:
                     **layer.place(row, "resistance"),
                 )
             elif values is not None:
-                yield self._term(layer, row, "leaks", "", Leak(faces, conductance[faces], 0), values)
+                yield self._feature(layer, row, "leaks", "", Leakage(faces, conductance[faces], 0), values)
         for layer, row, faces in self._areas("resistance"):
-            doubt_resistance(resistance[faces[0]], self._problems, **layer.place(row, "resistance"))
+            check_resistance(resistance[faces[0]], self._problems, **layer.place(row, "resistance"))
             if not len(faces := faces[left[faces]]):
                 continue
             if start is None:
@@ -209,32 +222,32 @@ class Reader:
                     **layer.place(row, "leak_head"),
                 )
             else:
-                yield self._term(
+                yield self._feature(
                     layer,
                     row,
                     "leaks",
                     "",
-                    Leak(faces, conductance[faces], 0, offsets=start[faces]),
+                    Leakage(faces, conductance[faces], 0, offsets=start[faces]),
                     0 * self._series.times,
                 )
 
-    def rivers(self, stretches: Sequence[Stretch]) -> Iterator[Term]:
+    def rivers(self, segments: Sequence[RiverSegment]) -> Iterator[BoundaryFeature]:
         inside = set()
-        for one in stretches:
+        for one in segments:
             faces, areas = self._meshed.finder.overlap(one.wetted)
             if len(faces):
                 inside.add(one.name)
                 place = {"layer": "rivers", "feature": one.name, "geometry": one.shape}
-                yield Term(
+                yield BoundaryFeature(
                     one.name,
                     "rivers",
                     "",
                     one.shape,
-                    Leak(faces, areas / one.resistance, 0, one.bed),
+                    Leakage(faces, areas / one.resistance, 0, one.bed),
                     one.levels,
                     place,
                 )
-        for name in dict.fromkeys(one.name for one in stretches if one.name not in inside):
+        for name in dict.fromkeys(one.name for one in segments if one.name not in inside):
             (self._problems.note if inside else self._problems.warning)(
                 "It lies outside the domain, and is not used.", layer="rivers", feature=name
             )

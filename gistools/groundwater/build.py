@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gistools.groundwater.boundaries import Reader, Term
+from gistools.groundwater.boundaries import BoundaryFeature, BoundaryReader
 from gistools.groundwater.dsc import Quadrilateral, read_quadrilateral
 from gistools.groundwater.mesh_refinement import refinement
-from gistools.groundwater.properties import read_ground, require
-from gistools.groundwater.rivers import Stretch, drawn_rivers, modelled_rivers, results_folder
-from gistools.groundwater.snapping import join_lines
-from gistools.groundwater.stations import Probes
+from gistools.groundwater.properties import read_medium, require
+from gistools.groundwater.rivers import RiverSegment, drawn_rivers, modelled_rivers, results_folder
+from gistools.groundwater.snapping import snap_lines
+from gistools.groundwater.stations import Stations
 from gistools.inputs.observations import read_observations
 from gistools.inputs.series import Series
 from gistools.meshing.build import Meshed, build_mesh
@@ -28,34 +28,34 @@ from gistools.run.output_times import count_outputs
 from gistools.run.restart import read_restart, restart_file
 from gistools.schema.ground_settings import AnyGround, AquiferSettings
 from gistools.writing.outputs import MeshOutput
-from solvers.groundwater.problem import Feed, Ground, Held, bodies
+from solvers.groundwater.problem import HeadBoundary, PorousMedium, SpecifiedFlow, connected_parts
 
 MOST_RASTER_CELLS = 400_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
+class GroundwaterModel:
     kind: str
-    lasting: bool  # through time
+    transient: bool  # through time
     inputs: Inputs
     meshed: Meshed
-    ground: Ground
-    terms: list[Term]
+    medium: PorousMedium
+    features: list[BoundaryFeature]
     start: np.ndarray | None  # the heads, where they are given
-    probes: Probes
+    stations: Stations
     observations: pd.DataFrame
     quadrilateral: Quadrilateral | None  # for dsc
     bytes_needed: int
     reads: tuple[Path, ...]
 
 
-def build(job: Job[AnyGround]) -> Site:
+def build(job: Job[AnyGround]) -> GroundwaterModel:
     settings, problems, duration = job.settings, job.problems, job.settings.time.duration
-    inputs = join_lines(job.inputs, settings.grid.snap, problems)
+    inputs = snap_lines(job.inputs, settings.grid.snap, problems)
     outputs = count_outputs(settings.time, problems) if duration else 1
     series = _series(inputs, duration, problems)
     reads = [restart_file(settings.initial, job.folder)] if settings.initial.restart else []
-    rivers: list[Stretch] = []
+    rivers: list[RiverSegment] = []
     if isinstance(settings, AquiferSettings):
         free_surface = False
         rivers = drawn_rivers(inputs, series, problems) + modelled_rivers(
@@ -73,18 +73,18 @@ def build(job: Job[AnyGround]) -> Site:
     )
     job.show(MeshOutput(meshed.mesh, {"kx": meshed.regions.values("kx")}))
     start = _initial(meshed, settings, job.folder, problems)
-    ground = read_ground(
+    medium = read_medium(
         meshed, settings, free_surface, _highest(inputs, series, rivers, start, len(meshed.mesh)), problems
     )
-    reader = Reader(meshed, ground, inputs, series, problems)
-    terms = [
+    reader = BoundaryReader(meshed, medium, inputs, series, problems)
+    features = [
         *reader.boundaries(),
         *reader.sources(),
         *reader.recharge(),
         *reader.leaks(start),
         *reader.rivers(rivers),
     ]
-    probes = Probes(meshed, inputs, problems)
+    stations = Stations(meshed, inputs, problems)
     observations = read_observations(inputs, duration or None, (), problems)
     cells = int(np.ptp(meshed.mesh.nodes, axis=0).prod() / (settings.maps.cell_size or np.inf) ** 2)
     if cells > MOST_RASTER_CELLS:
@@ -94,23 +94,23 @@ def build(job: Job[AnyGround]) -> Site:
         )
     quadrilateral = None
     if not problems.errors:
-        _check_jumps(ground, terms, problems)
-        _check_anchors(meshed, ground, terms, bool(duration) and start is not None, problems)
+        _check_touching_heads(medium, features, problems)
+        _check_heads_are_fixed(meshed, medium, features, bool(duration) and start is not None, problems)
         quadrilateral = (
-            read_quadrilateral(ground, inputs, terms, settings, problems)
+            read_quadrilateral(medium, inputs, features, settings, problems)
             if settings.solver.scheme == "dsc"
             else None
         )
     needed = (24 * outputs + 40) * len(meshed.mesh) + 8 * cells
-    return Site(
+    return GroundwaterModel(
         settings.kind,
         bool(duration),
         inputs,
         meshed,
-        ground,
-        terms,
+        medium,
+        features,
         start,
-        probes,
+        stations,
         observations,
         quadrilateral,
         needed,
@@ -135,7 +135,7 @@ def _series(inputs: Inputs, duration: float, problems: Problems) -> Series:
 
 
 def _highest(
-    inputs: Inputs, series: Series, rivers: list[Stretch], start: np.ndarray | None, count: int
+    inputs: Inputs, series: Series, rivers: list[RiverSegment], start: np.ndarray | None, count: int
 ) -> np.ndarray:
     layer, quiet = inputs.layers.get("boundaries"), Series(series.layer, series.duration, Problems())
     heads = [one.levels.values.max() for one in rivers] + ([] if start is None else [np.nanmax(start)])
@@ -175,17 +175,19 @@ def _initial(meshed: Meshed, settings: AnyGround, folder: Path, problems: Proble
     return head
 
 
-def _check_jumps(ground: Ground, terms: list[Term], problems: Problems) -> None:
+def _check_touching_heads(medium: PorousMedium, features: list[BoundaryFeature], problems: Problems) -> None:
     """Between two heads that touch, the discharge grows for as long as the mesh is refined."""
-    mesh = ground.mesh
+    mesh = medium.mesh
     heads = [
-        (term, mesh.edge_nodes[term.part.edges])
-        for term in terms
-        if term.type == "head" and isinstance(term.part, Held) and not np.any(term.part.offsets)
+        (feature, mesh.edge_nodes[feature.condition.edges])
+        for feature in features
+        if feature.type == "head"
+        and isinstance(feature.condition, HeadBoundary)
+        and not np.any(feature.condition.offsets)
     ]
     for (first, nodes), (second, others) in combinations(heads, 2):
         for point in mesh.nodes[np.intersect1d(nodes, others)[:1]]:
-            least = point[1] if ground.free_surface else -np.inf
+            least = point[1] if medium.free_surface else -np.inf
             here, there = (np.maximum(one.values.values, least) for one in (first, second))
             if not np.allclose(here, there, rtol=0, atol=1e-6):
                 problems.warning(
@@ -196,20 +198,25 @@ def _check_jumps(ground: Ground, terms: list[Term], problems: Problems) -> None:
                 )
 
 
-def _check_anchors(
-    meshed: Meshed, ground: Ground, terms: list[Term], stored: bool, problems: Problems
+def _check_heads_are_fixed(
+    meshed: Meshed, medium: PorousMedium, features: list[BoundaryFeature], stored: bool, problems: Problems
 ) -> None:
     """Where nothing fixes a head, any head would do."""
-    mesh, body = meshed.mesh, bodies(meshed.mesh)
+    mesh, body = meshed.mesh, connected_parts(meshed.mesh)
     anchored = np.zeros(body.max() + 1, bool)
-    for term in terms:
-        if not isinstance(term.part, Feed) and (
-            term.type != "seepage_face" or any(isinstance(one.part, Feed) for one in terms)
+    for feature in features:
+        if not isinstance(feature.condition, SpecifiedFlow) and (
+            feature.type != "seepage_face"
+            or any(isinstance(one.condition, SpecifiedFlow) for one in features)
         ):
             anchored[
-                body[mesh.edge_faces[term.part.edges, 0] if isinstance(term.part, Held) else term.part.faces]
+                body[
+                    mesh.edge_faces[feature.condition.edges, 0]
+                    if isinstance(feature.condition, HeadBoundary)
+                    else feature.condition.faces
+                ]
             ] = True
-    anchored[body[stored & (ground.storage + ground.specific_yield > 0)]] = True
+    anchored[body[stored & (medium.storage + medium.specific_yield > 0)]] = True
     for loose in np.flatnonzero(~anchored)[:10]:
         faces = np.flatnonzero(body == loose)
         face = int(

@@ -8,51 +8,61 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from gistools.groundwater.boundaries import Term
+from gistools.groundwater.boundaries import BoundaryFeature
 from gistools.groundwater.mesh_refinement import SHARP, ring_points, turns
 from gistools.problems import Problems
 from gistools.reading.inputs import Inputs
 from gistools.schema.ground_settings import AnyGround
-from solvers.groundwater.dsc import Convolution, Side
-from solvers.groundwater.problem import Feed, Ground, Held, Run, State
-from solvers.groundwater.quadrilateral_map import Mapping, square_grid
+from solvers.groundwater.dsc import DscSolution, Side
+from solvers.groundwater.problem import HeadBoundary, PorousMedium, Run, SpecifiedFlow, State
+from solvers.groundwater.quadrilateral_map import QuadrilateralMap, square_grid
 
-MOST_STRAY = 0.015  # of the domain's size
+MOST_DEVIATION = 0.015  # of the domain's size
 AGREEMENT = 0.005  # of the range of the heads
 
 
 @dataclass(frozen=True, eq=False)
 class Quadrilateral:
-    mapping: Mapping
+    mapping: QuadrilateralMap
     sides: list[Side]
     recharge: float
 
 
-def _obstacle(ground: Ground, inputs: Inputs, terms: Sequence[Term], settings: AnyGround) -> str:
-    recharged = [term for term in terms if term.group == "recharge"]
-    highest = min((term.values.values[0] for term in terms if term.type == "head"), default=np.inf)
+def _obstacle(
+    medium: PorousMedium, inputs: Inputs, features: Sequence[BoundaryFeature], settings: AnyGround
+) -> str:
+    recharged = [feature for feature in features if feature.group == "recharge"]
+    highest = min(
+        (feature.values.values[0] for feature in features if feature.type == "head"), default=np.inf
+    )
     reasons = {
         "steady flow": bool(settings.time.duration),
-        "a section or a plan, not an axis": ground.axisymmetric,
-        "saturated ground, with no water table": ground.free_surface
-        or (ground.bottom is not None and bool(np.any(np.asarray(ground.top) > highest))),
+        "a section or a plan, not an axis": medium.axisymmetric,
+        "saturated ground, with no water table": medium.free_surface
+        or (medium.bottom is not None and bool(np.any(np.asarray(medium.top) > highest))),
         "a drawn domain with no cutoffs": "cutoffs" in inputs.layers or inputs.mesh is not None,
-        "one soil": bool((np.ptp(ground.tensor, axis=0) > 1e-12 * ground.tensor.max()).any()),
+        "one soil": bool((np.ptp(medium.tensor, axis=0) > 1e-12 * medium.tensor.max()).any()),
         "no wells, rivers or leaks": any(
-            term.group in ("sources", "rivers", "leaks") or term.type == "leaky" for term in terms
+            feature.group in ("sources", "rivers", "leaks") or feature.type == "leaky" for feature in features
         ),
         "the same recharge everywhere": any(
-            isinstance(one.part, Feed) and len(one.part.faces) < len(ground.mesh) for one in recharged
+            isinstance(one.condition, SpecifiedFlow) and len(one.condition.faces) < len(medium.mesh)
+            for one in recharged
         ),
         "one head along each side": any(
-            isinstance(term.part, Held) and bool(np.any(term.part.offsets)) for term in terms
+            isinstance(feature.condition, HeadBoundary) and bool(np.any(feature.condition.offsets))
+            for feature in features
         ),
     }
     return next((reason for reason, applies in reasons.items() if applies), "")
 
 
 def read_quadrilateral(
-    ground: Ground, inputs: Inputs, terms: Sequence[Term], settings: AnyGround, problems: Problems
+    medium: PorousMedium,
+    inputs: Inputs,
+    features: Sequence[BoundaryFeature],
+    settings: AnyGround,
+    problems: Problems,
 ) -> Quadrilateral | None:
     def refuse(need: str, **place: object) -> None:
         problems.error(
@@ -61,7 +71,7 @@ def read_quadrilateral(
             **place,
         )
 
-    if need := _obstacle(ground, inputs, terms, settings):
+    if need := _obstacle(medium, inputs, features, settings):
         refuse(need)
         return None
     area = shapely.orient_polygons(shapely.union_all(inputs.layers["domain"].frame.geometry))
@@ -82,23 +92,23 @@ def read_quadrilateral(
         np.r_[points, points][first : last + 1]
         for first, last in zip(corners, np.r_[corners[1:], corners[0] + len(points)], strict=True)
     ]
-    mapping = Mapping.fit(lines, settings.solver.nodes)
+    mapping = QuadrilateralMap.fit(lines, settings.solver.nodes)
     if (
-        mapping.strays.max() > MOST_STRAY * np.sqrt(area.area)
+        mapping.deviations.max() > MOST_DEVIATION * np.sqrt(area.area)
         or np.linalg.det(mapping.jacobian(square_grid(21))).min() <= 0
     ):
-        place = {"layer": "domain", "geometry": shapely.LineString(lines[mapping.strays.argmax()])}
+        place = {"layer": "domain", "geometry": shapely.LineString(lines[mapping.deviations.argmax()])}
         refuse(
             f"sides that {settings.solver.nodes} nodes can follow, "
-            f"but they miss one by {mapping.strays.max():.2g} m",
+            f"but they miss one by {mapping.deviations.max():.2g} m",
             **place,
         )
         return None
 
-    mesh, owner, sides = ground.mesh, np.full(len(ground.sections), -1), []
-    for index, term in enumerate(terms):
-        if term.group == "boundaries":
-            owner[term.part.edges] = index  # type: ignore[union-attr]
+    mesh, owner, sides = medium.mesh, np.full(len(medium.edge_areas), -1), []
+    for index, feature in enumerate(features):
+        if feature.group == "boundaries":
+            owner[feature.condition.edges] = index  # type: ignore[union-attr]
     middles = shapely.points(mesh.middles(mesh.outer_edges))
     nearest = np.argmin([shapely.distance(middles, shapely.LineString(line)) for line in lines], axis=0)
     for index, line in enumerate(lines):
@@ -109,35 +119,44 @@ def read_quadrilateral(
                 geometry=shapely.LineString(line),
             )
             return None
-        sides.append(Side() if owners[0] < 0 else _side(terms[owners[0]], ground))
+        sides.append(Side() if owners[0] < 0 else _side(features[owners[0]], medium))
     return Quadrilateral(
-        mapping, sides, sum(float(term.values.values[0]) for term in terms if term.group == "recharge")
+        mapping,
+        sides,
+        sum(float(feature.values.values[0]) for feature in features if feature.group == "recharge"),
     )
 
 
-def _side(term: Term, ground: Ground) -> Side:
-    value, part = float(term.values.values[0]), term.part
+def _side(feature: BoundaryFeature, medium: PorousMedium) -> Side:
+    value, condition = float(feature.values.values[0]), feature.condition
     return (
-        Side(False, value * part.amounts.sum() / ground.sections[part.edges].sum())
-        if isinstance(part, Feed)
+        Side(False, value * condition.amounts.sum() / medium.edge_areas[condition.edges].sum())
+        if isinstance(condition, SpecifiedFlow)
         else Side(True, value)
     )
 
 
-def solve_convolution(
-    shape: Quadrilateral, ground: Ground, terms: Sequence[Term], volumes: Run, problems: Problems
-) -> tuple[Run, Convolution]:
+def solve_dsc(
+    shape: Quadrilateral,
+    medium: PorousMedium,
+    features: Sequence[BoundaryFeature],
+    volumes: Run,
+    problems: Problems,
+) -> tuple[Run, DscSolution]:
     """`volumes` is the solution by finite volumes, as a check."""
-    mesh, tensor = ground.mesh, ground.tensor[0][[[0, 1], [1, 2]]]
-    solution = Convolution(shape.mapping, tensor, shape.sides, shape.recharge)
+    mesh, tensor = medium.mesh, medium.tensor[0][[[0, 1], [1, 2]]]
+    solution = DscSolution(shape.mapping, tensor, shape.sides, shape.recharge)
     flow = -((solution.gradient(mesh.middles()) @ tensor) * mesh.normals()).sum(axis=1)
     given = np.setdiff1d(
-        mesh.outer_edges, np.concatenate([term.part.edges for term in terms if isinstance(term.part, Held)])
+        mesh.outer_edges,
+        np.concatenate(
+            [feature.condition.edges for feature in features if isinstance(feature.condition, HeadBoundary)]
+        ),
     )
     flow[given] = volumes.last.flow[given]
     inflows = [
-        -flow[term.part.edges] if isinstance(term.part, Held) else same
-        for term, same in zip(terms, volumes.last.inflows, strict=True)
+        -flow[feature.condition.edges] if isinstance(feature.condition, HeadBoundary) else same
+        for feature, same in zip(features, volumes.last.inflows, strict=True)
     ]
     state = State(
         0.0, solution.head(mesh.centres), solution.head(mesh.nodes), flow, inflows, volumes.last.saturation

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from gistools.groundwater.boundaries import Term
+from gistools.groundwater.boundaries import BoundaryFeature
 from gistools.meshing.contours import merged, round_step
 from solvers.groundwater.flow_lines import trace
-from solvers.groundwater.problem import Ground, Held, State
+from solvers.groundwater.problem import HeadBoundary, PorousMedium, State
 from solvers.mesh.cutting import contour, rings
 from solvers.mesh.triangles import OUTSIDE
 
@@ -25,43 +25,45 @@ def _round_step(fall: float) -> float:
 
 
 def head_contours(
-    ground: Ground, state: State, low: float, high: float, step: float
+    medium: PorousMedium, state: State, low: float, high: float, step: float
 ) -> list[tuple[float, Any]]:
     """Those strictly between two heads."""
-    found, mesh, margin = [], ground.mesh, 1e-3 * step + STILL
+    found, mesh, margin = [], medium.mesh, 1e-3 * step + STILL
     numbers = np.arange(np.ceil((low + margin) / step), np.floor((high - margin) / step) + 1)
     for level in (numbers[:: len(numbers) // MOST_CONTOURS + 1] * step).round(9).tolist():
         faces, segments = contour(mesh, state.node_head, level)
         wet = (
-            segments[:, :, 1].mean(axis=1) < level if ground.free_surface else state.saturation[faces] > 1e-4
+            segments[:, :, 1].mean(axis=1) < level if medium.free_surface else state.saturation[faces] > 1e-4
         )
         found += [(level, line) for line in merged(segments[wet])]
     return found
 
 
-def phreatic_line(ground: Ground, state: State) -> Any:
+def phreatic_line(medium: PorousMedium, state: State) -> Any:
     """Where the pressure is that of the air, but for the seepage faces."""
-    mesh = ground.mesh
+    mesh = medium.mesh
     faces, segments = contour(mesh, state.node_head - mesh.nodes[:, 1], -1e-9)
     size, lines = float(np.median(mesh.sizes()[faces])) if len(faces) else 0.0, merged(segments)
     return shapely.multilinestrings(shapely.simplify(lines[shapely.length(lines) > 4 * size], size / 10))
 
 
-def _outlets(ground: Ground, terms: Sequence[Term], state: State, sign: int) -> tuple[np.ndarray, np.ndarray]:
+def _outlets(
+    medium: PorousMedium, features: Sequence[BoundaryFeature], state: State, sign: int
+) -> tuple[np.ndarray, np.ndarray]:
     """The edges through which water enters the ground, or leaves it, in order; and how much."""
-    mesh, rank, edges, rates = ground.mesh, np.zeros(len(state.flow)), [np.empty(0, int)], [np.empty(0)]
+    mesh, rank, edges, rates = medium.mesh, np.zeros(len(state.flow)), [np.empty(0, int)], [np.empty(0)]
     for ring in rings(mesh):
         rank[ring] = np.arange(len(ring))
-    for term, inflow in zip(terms, state.inflows, strict=True):
-        if term.group == "boundaries":
-            own = term.part.edges  # type: ignore[union-attr]
+    for feature, inflow in zip(features, state.inflows, strict=True):
+        if feature.group == "boundaries":
+            own = feature.condition.edges  # type: ignore[union-attr]
             order = np.argsort(rank[own])
-            density = np.abs(inflow / ground.sections[own])[order]
+            density = np.abs(inflow / medium.edge_areas[own])[order]
             order = order if density[0] > density[-1] else order[::-1]  # so that the odd tube is the far one
             edges.append(np.asarray(own)[order])
             rates.append(np.maximum(sign * inflow[order], 0))
-        elif term.group in ("sources", "rivers") and not isinstance(term.part, Held):
-            sides, faces = mesh.face_edges[term.part.faces], term.part.faces[:, None]
+        elif feature.group in ("sources", "rivers") and not isinstance(feature.condition, HeadBoundary):
+            sides, faces = mesh.face_edges[feature.condition.faces], feature.condition.faces[:, None]
             leaving = np.maximum(
                 sign * state.flow[sides] * np.where(mesh.edge_faces[sides, 0] == faces, 1, -1), 0
             )
@@ -77,23 +79,27 @@ def _outlets(ground: Ground, terms: Sequence[Term], state: State, sign: int) -> 
 
 
 def flow_net(
-    ground: Ground, terms: Sequence[Term], state: State, fall: float, head_step: float | None
+    medium: PorousMedium,
+    features: Sequence[BoundaryFeature],
+    state: State,
+    fall: float,
+    head_step: float | None,
 ) -> tuple[list[Any], float, float]:
     """The flow lines, the discharge between two, and the head between two contours, of a whole `fall`.
 
     They make squares in the soil that takes most of the head, unless that needs too few or too many lines.
     """
-    mesh = ground.mesh
+    mesh = medium.mesh
     # From where the water enters; or where most of it comes out of storage or the sky, back from where it
     # leaves.
-    (edges, rates), backward = _outlets(ground, terms, state, 1), _outlets(ground, terms, state, -1)
+    (edges, rates), backward = _outlets(medium, features, state, 1), _outlets(medium, features, state, -1)
     sign = 1 if rates.sum() > 0.9 * backward[1].sum() else -1
     edges, rates = (edges, rates) if sign > 0 else backward
     if np.ptp(state.head) < STILL or not rates.sum() > 0:
         return [], 0.0, head_step or _round_step(fall)
     left, right = mesh.edge_faces[mesh.edge_faces[:, 1] != OUTSIDE].T
     losses = np.abs(state.flow[mesh.edge_faces[:, 1] != OUTSIDE] * (state.head[left] - state.head[right]))
-    passing = ground.mean_conductivity * (1.0 if ground.bottom is None else state.saturation)
+    passing = medium.mean_conductivity * (1.0 if medium.bottom is None else state.saturation)
     order = np.argsort(passing[left])
     usual = passing[left][order][np.searchsorted(losses[order].cumsum(), losses.sum() / 2)]
     steps = [_round_step(fall / finer) for finer in (1, 1.5, 2, 3)]
@@ -104,13 +110,13 @@ def flow_net(
     tubes = rates.sum() / step
     step = (
         rates.sum() / 10
-        if ground.axisymmetric
+        if medium.axisymmetric
         else step * np.ceil(tubes / MOST_TUBES) / np.ceil(FEWEST_TUBES / tubes)
     )
     total = np.r_[0, rates.cumsum()]
     marks = (
         np.arange(step, total[-1] - 0.02 * step, step)
-        if ground.thickness is None
+        if medium.thickness is None
         else np.arange(step / 2, total[-1], step)
     )
     index = np.searchsorted(total, marks) - 1

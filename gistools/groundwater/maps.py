@@ -13,9 +13,9 @@ import shapely
 from affine import Affine
 
 from gistools.groundwater import flow_net
-from gistools.groundwater.build import Site
+from gistools.groundwater.build import GroundwaterModel
 from gistools.groundwater.recording import Recorder
-from gistools.groundwater.stations import sampler
+from gistools.groundwater.stations import head_sampler
 from gistools.inputs.observations import fit_columns
 from gistools.meshing.build import shapes_of
 from gistools.meshing.rasters import faces_on, grid_over
@@ -33,15 +33,17 @@ ARROWS = 500
 class Maps:
     """Of the last state. `view` is where things happen: far boundaries are left out of it."""
 
-    def __init__(self, site: Site, recorder: Recorder, state: State, settings: GroundMaps) -> None:
-        self._site = site
+    def __init__(
+        self, model: GroundwaterModel, recorder: Recorder, state: State, settings: GroundMaps
+    ) -> None:
+        self._model = model
         self._recorder = recorder
         self._state = state
         self._settings = settings
-        mesh = site.meshed.mesh
+        mesh = model.meshed.mesh
         self._low, self._high = mesh.nodes.min(axis=0), mesh.nodes.max(axis=0)
         self.view = self._view()
-        self.pumped = any(term.is_well for term in site.terms)
+        self.pumped = any(feature.is_well for feature in model.features)
         seen = ((mesh.centres >= self.view[:2]) & (mesh.centres <= self.view[2:])).all(axis=1) & (
             state.saturation > 1e-4
         )
@@ -51,16 +53,16 @@ class Maps:
         # The tip of a well's cone would take all the contours.
         fall = np.ptp(np.interp([0.002, 0.998] if self.pumped else [0, 1], shares, state.head[seen][order]))
         self._lines, self.discharge_step, self.head_step = flow_net.flow_net(
-            site.ground, site.terms, state, float(fall), settings.interval
+            model.medium, model.features, state, float(fall), settings.interval
         )
 
     def _view(self) -> tuple[float, ...]:
-        site, low, high, safety = self._site, self._low, self._high, self._recorder.safety
-        shapes = [*shapes_of(site.inputs, "cutoffs"), *site.probes.shapes]
+        model, low, high, safety = self._model, self._low, self._high, self._recorder.safety
+        shapes = [*shapes_of(model.inputs, "cutoffs"), *model.stations.shapes]
         shapes += [
-            term.shape
-            for term in site.terms
-            if term.is_well or term.group == "rivers" or term.type == "seepage_face"
+            feature.shape
+            for feature in model.features
+            if feature.is_well or feature.group == "rivers" or feature.type == "seepage_face"
         ]
         shapes += (
             [shapely.multipoints(one.table[["x", "y"]]) for one in safety.uplifts.values()] if safety else []
@@ -70,7 +72,7 @@ class Maps:
         first, last = shapely.total_bounds(shapes).reshape(2, 2)
         size = (last - first).max()
         margin = {"seepage": 0.8 * size, "well": max(0.15 * size, high[1] - low[1]), "aquifer": size}[
-            site.kind
+            model.kind
         ]
         first, last = np.maximum(first - margin, low), np.minimum(last + margin, high)
         whole = (last - first > 0.7 * (high - low)) | (size == 0)
@@ -78,10 +80,10 @@ class Maps:
 
     def _grid(self, low: np.ndarray, high: np.ndarray, size: float) -> tuple[Affine, np.ndarray]:
         transform, shape = grid_over(low, high, size)
-        return transform, faces_on(self._site.meshed.mesh, transform, shape)
+        return transform, faces_on(self._model.meshed.mesh, transform, shape)
 
     def rasters(self) -> list[RasterOutput]:
-        ground, state, box = self._site.ground, self._state, (self._high - self._low).prod()
+        medium, state, box = self._model.medium, self._state, (self._high - self._low).prod()
         usual = max(
             np.sqrt(np.subtract(self.view[2:], self.view[:2]).prod() / CELLS_IN_VIEW),
             np.sqrt(box / MOST_CELLS),
@@ -94,11 +96,11 @@ class Maps:
         for part in np.array_split(cells, len(cells) // BLOCK + 1):
             own = faces.ravel()[part]
             points = np.column_stack(cell_centres(transform, *np.divmod(part, faces.shape[1])))
-            at = sampler(ground.mesh, own, points)
+            at = head_sampler(medium.mesh, own, points)
             now = at(state)
-            wet = now > points[:, 1] if ground.free_surface else state.saturation[own] > 1e-4
+            wet = now > points[:, 1] if medium.free_surface else state.saturation[own] > 1e-4
             head[part[wet]] = now[wet]
-            drawdown[part[wet]] = (now if self._recorder.rest is state else at(self._recorder.rest))[
+            drawdown[part[wet]] = (now if self._recorder.baseline is state else at(self._recorder.baseline))[
                 wet
             ] - now[wet]
         rows = [("head", "Head", head), ("drawdown", "Drawdown", drawdown)]
@@ -106,7 +108,7 @@ class Maps:
             np.rint(~transform @ (self.view[a], self.view[b])).astype(int).clip(0)
             for a, b in ((0, 3), (2, 1))
         )
-        rows = rows[::-1] if self.pumped and self._recorder.rest is not state else rows
+        rows = rows[::-1] if self.pumped and self._recorder.baseline is not state else rows
         return [
             RasterOutput(
                 name,
@@ -123,7 +125,7 @@ class Maps:
     def _layer(
         self, name: str, title: str, style: str, shapes: Any, columns: Mapping[str, Any], **more: Any
     ) -> list[VectorOutput]:
-        frame = gpd.GeoDataFrame(dict(columns), geometry=list(shapes), crs=self._site.inputs.crs)
+        frame = gpd.GeoDataFrame(dict(columns), geometry=list(shapes), crs=self._model.inputs.crs)
         return (
             [VectorOutput(name, title, frame, style, **more)]
             if len(frame) or more.get("geometry_type")
@@ -131,10 +133,10 @@ class Maps:
         )
 
     def vectors(self, history: pd.DataFrame, fits: Mapping[str, Any]) -> list[VectorOutput]:
-        site, state, inputs = self._site, self._state, self._site.inputs
+        model, state, inputs = self._model, self._state, self._model.inputs
         everywhere = state.node_head.min(), state.node_head.max()
-        contours = flow_net.head_contours(site.ground, state, *everywhere, self.head_step)
-        layers = self._stations(history, fits) + self._features() + self._safety() + self._arrows()
+        contours = flow_net.head_contours(model.medium, state, *everywhere, self.head_step)
+        layers = self._stations(history, fits) + self._boundary_layers() + self._safety() + self._arrows()
         if "cutoffs" in inputs.layers:
             layers += self._layer(
                 "cutoffs",
@@ -143,7 +145,10 @@ class Maps:
                 shapes_of(inputs, "cutoffs"),
                 {"name": list(inputs.layers["cutoffs"].frame["name"])},
             )
-        if site.ground.free_surface and not (surface := flow_net.phreatic_line(site.ground, state)).is_empty:
+        if (
+            model.medium.free_surface
+            and not (surface := flow_net.phreatic_line(model.medium, state)).is_empty
+        ):
             layers += self._layer("phreatic_line", "Water table", "phreatic", [surface], {})
         tubes = {"discharge": [self.discharge_step] * len(self._lines)}
         layers += self._layer(
@@ -173,7 +178,7 @@ class Maps:
         )
 
     def _stations(self, history: pd.DataFrame, fits: Mapping[str, Any]) -> list[VectorOutput]:
-        probes, by_station = self._site.probes, history.groupby("station", sort=False)
+        stations, by_station = self._model.stations, history.groupby("station", sort=False)
         last = (
             history[history["time"] == self._state.time]
             .drop(columns="time")
@@ -184,36 +189,40 @@ class Maps:
             last = last.assign(
                 max_head=by_station["head"].max().to_numpy(), min_head=by_station["head"].min().to_numpy()
             )
-        last = last.assign(**fit_columns(dict(fits), probes.names))
-        points, lines = (last[chosen].to_dict("list") for chosen in (~probes.is_line, probes.is_line))
+        last = last.assign(**fit_columns(dict(fits), stations.names))
+        points, lines = (last[chosen].to_dict("list") for chosen in (~stations.is_line, stations.is_line))
         return [
             *self._layer(
                 "stations",
                 "Stations",
                 "stations",
-                probes.shapes[~probes.is_line],
+                stations.shapes[~stations.is_line],
                 points,
                 geometry_type="Point",
             ),
-            *self._layer("gauged_lines", "Gauged lines", "seeping", probes.shapes[probes.is_line], lines),
+            *self._layer("gauged_lines", "Gauged lines", "seeping", stations.shapes[stations.is_line], lines),
         ]
 
-    def _features(self) -> list[VectorOutput]:
+    def _boundary_layers(self) -> list[VectorOutput]:
         state, recorder = self._state, self._recorder
         pairs = [
-            (term, float(inflow.sum())) for term, inflow in zip(self._site.terms, state.inflows, strict=True)
+            (feature, float(inflow.sum()))
+            for feature, inflow in zip(self._model.features, state.inflows, strict=True)
         ]
         ends = [pair for pair in pairs if pair[0].group == "boundaries"]
         wells = [pair for pair in pairs if pair[0].is_well]
         rivers = [pair for pair in pairs if pair[0].group == "rivers"]
 
         def named(chosen: list[Any]) -> dict[str, list[Any]]:
-            return {"name": [term.name for term, _ in chosen], "discharge": [flow for _, flow in chosen]}
+            return {
+                "name": [feature.name for feature, _ in chosen],
+                "discharge": [flow for _, flow in chosen],
+            }
 
         heads = np.array(
-            [[recorder.well_head(term, one) for one in (state, recorder.rest)] for term, _ in wells]
+            [[recorder.well_head(feature, one) for one in (state, recorder.baseline)] for feature, _ in wells]
         ).reshape(-1, 2)
-        lines = [term.shape.exterior if term.shape.area else term.shape for term, _ in rivers]
+        lines = [feature.shape.exterior if feature.shape.area else feature.shape for feature, _ in rivers]
         leakage = {
             "name": named(rivers)["name"],
             "inflow": named(rivers)["discharge"],
@@ -224,16 +233,16 @@ class Maps:
                 "wells",
                 "Wells",
                 "dischargers",
-                [term.shape.centroid for term, _ in wells],
+                [feature.shape.centroid for feature, _ in wells],
                 named(wells) | {"head": heads[:, 0], "drawdown": heads[:, 1] - heads[:, 0]},
-                visible=any(term.group == "sources" for term, _ in wells),
+                visible=any(feature.group == "sources" for feature, _ in wells),
             ),
             *self._layer(
                 "boundaries",
                 "Boundaries",
                 "seeping",
-                [shapely.force_2d(term.shape) for term, _ in ends],
-                named(ends) | {"type": [term.type for term, _ in ends]},
+                [shapely.force_2d(feature.shape) for feature, _ in ends],
+                named(ends) | {"type": [feature.type for feature, _ in ends]},
             ),
             *self._layer(
                 "leakage",
@@ -295,9 +304,10 @@ class Maps:
             low, high, min(np.sqrt((high - low).prod() / ARROWS), (high - low).min() / 3)
         )
         rows, columns = np.nonzero(
-            (faces != OUTSIDE) & (state.saturation[faces] > (0.5 if self._site.ground.free_surface else 1e-4))
+            (faces != OUTSIDE)
+            & (state.saturation[faces] > (0.5 if self._model.medium.free_surface else 1e-4))
         )
-        x, y = self._site.ground.velocities(state)[faces[rows, columns]].T
+        x, y = self._model.medium.velocities(state)[faces[rows, columns]].T
         fields = {
             "velocity": np.hypot(x, y),
             "velocity_x": x,

@@ -7,7 +7,7 @@ import numpy as np
 from gistools.meshing.build import Meshed
 from gistools.problems import Problems
 from gistools.schema.ground_settings import AnyGround, AquiferSettings
-from solvers.groundwater.problem import Ground, conductivity_tensor
+from solvers.groundwater.problem import PorousMedium, conductivity_tensor
 
 GRAVEL = 0.1  # m/s
 
@@ -43,11 +43,11 @@ def _conductivity(meshed: Meshed, problems: Problems) -> np.ndarray:
     return conductivity_tensor(along, across, np.radians(np.nan_to_num(regions.values("angle"))))
 
 
-def read_ground(
+def read_medium(
     meshed: Meshed, settings: AnyGround, free_surface: bool, highest: np.ndarray, problems: Problems
-) -> Ground:
+) -> PorousMedium:
     """`highest` is about the highest head of each face."""
-    regions, tensor, lasting = meshed.regions, _conductivity(meshed, problems), bool(settings.time.duration)
+    regions, tensor, transient = meshed.regions, _conductivity(meshed, problems), bool(settings.time.duration)
     storage, pores = regions.values("specific_storage"), regions.values("specific_yield")
     if not isinstance(settings, AquiferSettings):
         if settings.kind == "well" and meshed.mesh.nodes[:, 0].min() < -1e-9:
@@ -57,8 +57,8 @@ def read_ground(
                 layer="domain",
             )
         field, values = ("specific_yield", pores) if free_surface else ("specific_storage", storage)
-        require(meshed, np.isnan(values) & lasting, field, "A run through time needs it.", problems)
-        return Ground(
+        require(meshed, np.isnan(values) & transient, field, "A run through time needs it.", problems)
+        return PorousMedium(
             meshed.mesh,
             tensor,
             np.nan_to_num(storage),
@@ -77,7 +77,7 @@ def read_ground(
             field="top",
             **meshed.place(int(upside_down.argmax())),
         )
-    confined = settings.solver.confined | (lasting & np.isnan(pores))
+    confined = settings.solver.confined | (transient & np.isnan(pores))
     if settings.solver.confined:
         require(meshed, np.isinf(top), "top", "[solver] confined needs it.", problems)
     require(
@@ -85,7 +85,7 @@ def read_ground(
     )
     require(
         meshed,
-        confined & lasting & np.isnan(storage),
+        confined & transient & np.isnan(storage),
         "specific_storage",
         "A run through time needs it.",
         problems,
@@ -96,7 +96,7 @@ def read_ground(
     thickness = np.where(
         confined, top - bottom, np.minimum(top - bottom, np.where(highest > top, np.inf, usual))
     )
-    return Ground(
+    return PorousMedium(
         meshed.mesh,
         tensor * thickness[:, None],
         np.nan_to_num(storage) * thickness,

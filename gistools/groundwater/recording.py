@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gistools.groundwater.boundaries import Term
-from gistools.groundwater.build import Site
-from gistools.groundwater.uplift_and_piping import Safety
+from gistools.groundwater.boundaries import BoundaryFeature
+from gistools.groundwater.build import GroundwaterModel
+from gistools.groundwater.uplift_and_piping import UpliftAndPiping
 from gistools.writing.ugrid import mesh_writer
-from solvers.groundwater.problem import Feed, Held, State
+from solvers.groundwater.problem import HeadBoundary, SpecifiedFlow, State
 
 COLUMNS = ("head", "drawdown", "pressure_head", "velocity", "discharge")
 USUAL_RADIUS = 0.1  # m
@@ -20,68 +20,72 @@ RING = (3.0, 7.0)  # sizes from a well, between which the mesh has its cone righ
 
 
 class Recorder:
-    """Drawdown counts from `rest`.
+    """Drawdown counts from `baseline`.
 
     `exact` gives heads at points, where a scheme has better ones than the mesh.
     """
 
     def __init__(
         self,
-        site: Site,
-        rest: State,
+        model: GroundwaterModel,
+        baseline: State,
         path: Path | None,
         exact: Callable[[np.ndarray], np.ndarray] | None = None,
     ) -> None:
-        self._site, self.rest, self._exact, mesh = site, rest, exact, site.meshed.mesh
-        self.safety = Safety(site.meshed, site.ground, site.terms) if site.kind == "seepage" else None
+        self._model, self.baseline, self._exact, mesh = model, baseline, exact, model.meshed.mesh
+        self.safety = (
+            UpliftAndPiping(model.meshed, model.medium, model.features) if model.kind == "seepage" else None
+        )
         self._stations: dict[float, np.ndarray] = {}
-        self._at_rest, self._base = self._at_stations(rest), site.probes.points[:, 1]
-        if site.kind == "aquifer":
-            self._base = site.meshed.regions.values("bottom")[site.probes.faces]
+        self._baseline_heads, self._base = self._at_stations(baseline), model.stations.points[:, 1]
+        if model.kind == "aquifer":
+            self._base = model.meshed.regions.values("bottom")[model.stations.faces]
         self._budget: list[np.ndarray] = []
         self._times: list[float] = []
-        self.lowest, self.shortfalls = np.full(len(mesh), np.inf), np.zeros(len(site.terms))
+        self.lowest, self.shortfalls = np.full(len(mesh), np.inf), np.zeros(len(model.features))
         places = dict.fromkeys(("head", "drawdown", "velocity_x", "velocity_y"), "face")
         self.writer = mesh_writer(
-            path, mesh.nodes, mesh.face_nodes, site.inputs.crs, site.inputs.start, places, {}, {}, "head"
+            path, mesh.nodes, mesh.face_nodes, model.inputs.crs, model.inputs.start, places, {}, {}, "head"
         )
 
     def _at_stations(self, state: State) -> np.ndarray:
         """A dry station has the head of its own level."""
-        probes = self._site.probes
-        head = probes.heads(state)
-        return np.maximum(head, probes.points[:, 1]) if self._site.ground.free_surface else head
+        stations = self._model.stations
+        head = stations.heads(state)
+        return np.maximum(head, stations.points[:, 1]) if self._model.medium.free_surface else head
 
     def record(self, state: State, is_output: bool) -> None:
-        site, probes, velocity = self._site, self._site.probes, self._site.ground.velocities(state)
+        model, stations, velocity = self._model, self._model.stations, self._model.medium.velocities(state)
         head = self._at_stations(state)
-        exact = self._exact(probes.points) if self._exact and len(head) else head
-        speed = np.hypot(*velocity[probes.faces].T)
+        exact = self._exact(stations.points) if self._exact and len(head) else head
+        speed = np.hypot(*velocity[stations.faces].T)
         self._stations[state.time] = np.array(
-            [exact, self._at_rest - head, exact - self._base, speed, probes.discharges(state)]
+            [exact, self._baseline_heads - head, exact - self._base, speed, stations.discharges(state)]
         )
         self.lowest = np.minimum(self.lowest, state.head)
-        for index, (term, inflow) in enumerate(zip(site.terms, state.inflows, strict=True)):
-            if isinstance(term.part, Feed):
+        for index, (feature, inflow) in enumerate(zip(model.features, state.inflows, strict=True)):
+            if isinstance(feature.condition, SpecifiedFlow):
                 self.shortfalls[index] = max(
                     self.shortfalls[index],
-                    inflow.sum() - term.values.at(state.time) * term.part.amounts.sum(),
+                    inflow.sum() - feature.values.at(state.time) * feature.condition.amounts.sum(),
                 )
-        if self.safety and (state.time or not site.lasting or site.start is None):  # a given start has a jump
-            self.safety.look(state)
+        if self.safety and (
+            state.time or not model.transient or model.start is None
+        ):  # a given start has a jump
+            self.safety.update(state)
         if is_output:
             self._times.append(state.time)
             self._budget.append(np.array([inflow.sum() for inflow in state.inflows]))
             values = {
                 "head": state.head,
-                "drawdown": self.rest.head - state.head,
+                "drawdown": self.baseline.head - state.head,
                 "velocity_x": velocity[:, 0],
                 "velocity_y": velocity[:, 1],
             }
             self.writer.append(state.time, values)
 
     def stations(self) -> pd.DataFrame:
-        names, times = np.array(self._site.probes.names, object), list(self._stations)
+        names, times = np.array(self._model.stations.names, object), list(self._stations)
         values = np.array(list(self._stations.values())).transpose(1, 2, 0).reshape(len(COLUMNS), -1)
         keys = {
             "station": pd.Series(names.repeat(len(times)), dtype=object),
@@ -91,30 +95,36 @@ class Recorder:
 
     def budget(self) -> pd.DataFrame:
         """What each feature brings to the ground at each output."""
-        terms = self._site.terms
+        features = self._model.features
         names = pd.MultiIndex.from_arrays(
-            [[term.name for term in terms], [term.group for term in terms]], names=["name", "layer"]
+            [[feature.name for feature in features], [feature.group for feature in features]],
+            names=["name", "layer"],
         )
         table = pd.DataFrame(np.transpose(self._budget), names, pd.Index(self._times, name="time"))
         return table.groupby(["name", "layer"], sort=False).sum().stack().rename("discharge").reset_index()
 
-    def well_head(self, term: Term, state: State) -> float:
+    def well_head(self, feature: BoundaryFeature, state: State) -> float:
         """In plan, by Thiem's cone from a ring of faces inward to the well's radius."""
-        ground, mesh, part = self._site.ground, self._site.meshed.mesh, term.part
-        assert not isinstance(part, Held)
-        inflow = state.inflows[self._site.terms.index(term)] if state.inflows else np.zeros(len(part.faces))
-        if isinstance(part, Feed) and part.edges is not None:
+        medium, mesh, condition = self._model.medium, self._model.meshed.mesh, feature.condition
+        assert not isinstance(condition, HeadBoundary)
+        inflow = (
+            state.inflows[self._model.features.index(feature)]
+            if state.inflows
+            else np.zeros(len(condition.faces))
+        )
+        if isinstance(condition, SpecifiedFlow) and condition.edges is not None:
             return float(
                 np.average(
-                    state.node_head[mesh.edge_nodes[part.edges]].mean(axis=1), weights=np.abs(inflow) + 1e-300
+                    state.node_head[mesh.edge_nodes[condition.edges]].mean(axis=1),
+                    weights=np.abs(inflow) + 1e-300,
                 )
             )
-        if ground.thickness is None or term.shape.length:
-            return float(np.average(state.head[part.faces], weights=np.abs(inflow) + 1e-300))
-        face, frame = part.faces[0], self._site.inputs.layers["sources"].frame
-        radius = float(frame["radius"][frame["name"] == term.name].fillna(USUAL_RADIUS).iloc[0])
-        (xx, xy, yy) = ground.tensor[face] / ground.mean_conductivity[face]
-        passing = ground.mean_conductivity[face]
+        if medium.thickness is None or feature.shape.length:
+            return float(np.average(state.head[condition.faces], weights=np.abs(inflow) + 1e-300))
+        face, frame = condition.faces[0], self._model.inputs.layers["sources"].frame
+        radius = float(frame["radius"][frame["name"] == feature.name].fillna(USUAL_RADIUS).iloc[0])
+        (xx, xy, yy) = medium.tensor[face] / medium.mean_conductivity[face]
+        passing = medium.mean_conductivity[face]
         (x, y), size = (mesh.centres - mesh.centres[face]).T, np.sqrt(2.3 * mesh.area[face])
         away = np.sqrt(yy * x * x - 2 * xy * x * y + xx * y * y)
         ring = np.flatnonzero((away > RING[0] * size) & (away < RING[1] * size))
@@ -126,11 +136,11 @@ class Recorder:
             * np.log(away[ring] / (radius * np.sqrt(xx + yy + 2) / 2)).mean()
         )
         head = float(state.head[ring].mean())
-        if ground.bottom is None or ground.top is None or np.isinf(ground.bottom[face]):
+        if medium.bottom is None or medium.top is None or np.isinf(medium.bottom[face]):
             return head + cone
-        bottom = ground.bottom[face]
-        full = min(ground.top[face] - ground.bottom[face], 1e6)
-        thickness = ground.thickness[face]
+        bottom = medium.bottom[face]
+        full = min(medium.top[face] - medium.bottom[face], 1e6)
+        thickness = medium.thickness[face]
         depth = head - bottom
         potential = (depth**2 / 2 if depth < full else full * (depth - full / 2)) + cone * thickness
         return float(

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from gistools.groundwater.build import Site
-from gistools.groundwater.uplift_and_piping import AVERAGED, Safety
+from gistools.groundwater.build import GroundwaterModel
+from gistools.groundwater.uplift_and_piping import AVERAGED, UpliftAndPiping
 from gistools.report.blocks import EARTH, GROUND, WATER, Chart, Finding, Section, Series, Story, Table
 from gistools.report.history import charted_stations, time_chart
 from gistools.report.wording import amount, area, figure, fixed, moment, span
@@ -26,23 +26,23 @@ _GROUPS = {
 }
 
 
-def tell(product: Product, site: Site, safety: Safety | None) -> Story:
+def build_report(product: Product, model: GroundwaterModel, safety: UpliftAndPiping | None) -> Story:
     budget, frames = product.tables["budget"], {layer.name: layer.frame for layer in product.vectors}
     duration = float(budget["time"].max()) if len(budget) else 0.0
-    unit = "m³/day per m" if site.kind == "seepage" else "m³/day"
-    last, extent = budget[budget["time"] == duration], np.ptp(site.meshed.mesh.nodes, axis=0)
+    unit = "m³/day per m" if model.kind == "seepage" else "m³/day"
+    last, extent = budget[budget["time"] == duration], np.ptp(model.meshed.mesh.nodes, axis=0)
     place = {
         "seepage": f"in a section {figure(extent[0])} m long",
         "well": f"within {figure(extent[0])} m of a well",
-        "aquifer": f"under {area(site.meshed.mesh.area.sum())}",
-    }[site.kind]
+        "aquifer": f"under {area(model.meshed.mesh.area.sum())}",
+    }[model.kind]
     lead = (
         f"Groundwater {place}, for {span(duration)}. The maps show the end."
         if duration
         else f"Steady groundwater {place}."
     )
     findings = [
-        *(_safety(safety, site, bool(duration)) if safety else ()),
+        *(_safety(safety, model, bool(duration)) if safety else ()),
         *_wells(frames.get("wells"), unit),
         *_flows(last, unit),
     ]
@@ -56,13 +56,13 @@ def tell(product: Product, site: Site, safety: Safety | None) -> Story:
         Section("Discharges", text, [Table("", ["Name", "What", f"Inflow ({unit})"], rows, 2)]),
     ]
     return Story(
-        lead, findings, [*sections, *_stations(product, site, bool(duration))], tells_boundaries=True
+        lead, findings, [*sections, *_stations(product, model, bool(duration))], tells_boundaries=True
     )
 
 
-def _safety(safety: Safety, site: Site, lasting: bool) -> Iterator[Finding]:
+def _safety(safety: UpliftAndPiping, model: GroundwaterModel, transient: bool) -> Iterator[Finding]:
     def when(time: float) -> str:
-        return f" That is the worst, {moment(time, site.inputs.start, 'at ')}." if lasting else ""
+        return f" That is the worst, {moment(time, model.inputs.start, 'at ')}." if transient else ""
 
     if found := safety.exit:
         text = f"The water comes up through {found.boundary} at a gradient of {figure(found.gradient)}."
@@ -130,7 +130,7 @@ def _flows(last: pd.DataFrame, unit: str) -> Iterator[Finding]:
         )
 
 
-def _uplift(safety: Safety) -> Iterator[Section]:
+def _uplift(safety: UpliftAndPiping) -> Iterator[Section]:
     charts = []
     for one in safety.uplifts.values():
         x = np.maximum.accumulate(one.table["x"].to_numpy())
@@ -147,7 +147,7 @@ def _uplift(safety: Safety) -> Iterator[Section]:
         )
 
 
-def _stations(product: Product, site: Site, lasting: bool) -> Iterator[Section]:
+def _stations(product: Product, model: GroundwaterModel, transient: bool) -> Iterator[Section]:
     history, seen = product.tables["stations"], product.tables["fit"]
     if history.empty:
         return
@@ -155,12 +155,12 @@ def _stations(product: Product, site: Site, lasting: bool) -> Iterator[Section]:
     cells = {"Station": last["station"], "Head (m)": last["head"].map(fixed)}
     if last["drawdown"].any():
         cells["Drawdown (m)"] = last["drawdown"].map(fixed)
-    if site.kind == "seepage":
+    if model.kind == "seepage":
         cells["Pressure head (m)"] = last["pressure_head"].map(fixed)
     if last["discharge"].notna().any():
         cells["Discharge (m³/day)"] = (DAY * last["discharge"]).map(figure)
     charts = []
-    for station in charted_stations(site.probes.names, seen) if lasting else ():
+    for station in charted_stations(model.stations.names, seen) if transient else ():
         own = seen[seen["station"] == station]
         name = own["quantity"].iloc[0] if len(own) else "head"
         charts.append(
@@ -168,5 +168,5 @@ def _stations(product: Product, site: Site, lasting: bool) -> Iterator[Section]:
         )
     table = Table("", list(cells), list(zip(*cells.values(), strict=True)))
     yield Section(
-        "Stations", "At the end, and through time." if lasting else "At each named place.", [table, *charts]
+        "Stations", "At the end, and through time." if transient else "At each named place.", [table, *charts]
     )

@@ -19,11 +19,11 @@ from gistools.schema.ground_settings import Rivers
 from gistools.writing.ugrid import read_ugrid
 from solvers.timeline import Timeline
 
-QUICKEST_BED = 600.0  # s: a smaller resistance was probably meant in days
+LEAST_RESISTANCE = 600.0  # s: a smaller resistance was probably meant in days
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class RiverSegment:
     """Of a river, with one level."""
 
     name: str
@@ -38,8 +38,8 @@ class Stretch:
         return self.shape if self.shape.area else self.shape.buffer(self.width / 2, cap_style="flat")
 
 
-def doubt_resistance(value: float, problems: Problems, **place: Any) -> None:
-    if value < QUICKEST_BED:
+def check_resistance(value: float, problems: Problems, **place: Any) -> None:
+    if value < LEAST_RESISTANCE:
         problems.warning(
             f"A resistance of {value:g} s is next to none.",
             "It is in seconds: multiply days by 86400.",
@@ -47,18 +47,18 @@ def doubt_resistance(value: float, problems: Problems, **place: Any) -> None:
         )
 
 
-def drawn_rivers(inputs: Inputs, series: Series, problems: Problems) -> list[Stretch]:
+def drawn_rivers(inputs: Inputs, series: Series, problems: Problems) -> list[RiverSegment]:
     layer, found = inputs.layers.get("rivers"), []
     for row, given in layer.frame.iterrows() if layer else ():
         assert layer is not None
         levels = None if given["level"] is None else series.resolve(layer, row, "level", height=True)
-        doubt_resistance(given["resistance"], problems, **layer.place(row, "resistance"))
+        check_resistance(given["resistance"], problems, **layer.place(row, "resistance"))
         if not given.geometry.area and np.isnan(given["width"]):
             problems.missing("A line needs a width.", "Give that of the water.", **layer.place(row, "width"))
         elif levels is not None and given["resistance"] > 0:
             bed, shape = np.nan_to_num(given["bed"], nan=-np.inf), shapely.force_2d(given.geometry)
             found.append(
-                Stretch(
+                RiverSegment(
                     given["name"],
                     shape,
                     given["width"],
@@ -76,7 +76,7 @@ def results_folder(settings: Rivers, folder: Path) -> Path:
 
 def modelled_rivers(
     settings: Rivers, inputs: Inputs, duration: float, folder: Path, problems: Problems
-) -> list[Stretch]:
+) -> list[RiverSegment]:
     if settings.results is None:
         return []
     where = {"file": settings.results, "field": "[rivers] results"}
@@ -127,10 +127,10 @@ def modelled_rivers(
             **where,
         )
         return []
-    doubt_resistance(min(resistances.values()), problems, **where)
+    check_resistance(min(resistances.values()), problems, **where)
     segments = segments.to_crs(inputs.crs) if inputs.crs and segments.crs else segments
     return [
-        Stretch(
+        RiverSegment(
             row.name,
             row.geometry,
             row.width,

@@ -14,18 +14,18 @@ import shapely
 from gistools.problems import Problems
 from gistools.reading.inputs import Inputs, Layer
 
-SLIP = 0.01  # of a cutoff's length
-DOUBT = 4.0  # times that: a gap that is left, but told
+SNAP_SHARE = 0.01  # of a cutoff's length
+WARNED_GAP = 4.0  # times that: a gap that is left, but told
 
 
-def join_lines(inputs: Inputs, snap: float | None, problems: Problems) -> Inputs:
+def snap_lines(inputs: Inputs, snap: float | None, problems: Problems) -> Inputs:
     layers = dict(inputs.layers)
     if "domain" not in layers or "cutoffs" not in layers:
         return inputs
     area, cutoffs = shapely.union_all(layers["domain"].frame.geometry), layers["cutoffs"]
     lines = shapely.force_2d(cutoffs.frame.geometry.to_numpy())
     reach = (
-        SLIP * shapely.length(shapely.intersection(lines, area))
+        SNAP_SHARE * shapely.length(shapely.intersection(lines, area))
         if snap is None
         else np.full(len(lines), snap)
     )
@@ -54,7 +54,7 @@ def _extended(
     points = shapely.get_coordinates(line)
     for end in (0, -1):
         link = shapely.shortest_line(shapely.Point(points[end]), others)
-        if not 0 < link.length <= DOUBT * reach or not area.contains(shapely.Point(points[end])):
+        if not 0 < link.length <= WARNED_GAP * reach or not area.contains(shapely.Point(points[end])):
             continue
         where = place | {"geometry": shapely.Point(points[end])}
         if link.length > reach:

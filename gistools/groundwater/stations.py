@@ -16,7 +16,7 @@ from solvers.mesh.triangles import Mesh
 Sampler = Callable[[State], np.ndarray]
 
 
-def sampler(mesh: Mesh, faces: np.ndarray, points: np.ndarray) -> Sampler:
+def head_sampler(mesh: Mesh, faces: np.ndarray, points: np.ndarray) -> Sampler:
     """Linear between a face's centre and its nodes, which is continuous but for the cutoffs."""
     corners = mesh.face_nodes[faces]
     x, y = (mesh.nodes[corners] - points[:, None]).transpose(2, 0, 1)
@@ -30,7 +30,7 @@ def sampler(mesh: Mesh, faces: np.ndarray, points: np.ndarray) -> Sampler:
     )
 
 
-class Probes:
+class Stations:
     """A station is a point, or a line for the discharge across it."""
 
     def __init__(self, meshed: Meshed, inputs: Inputs, problems: Problems) -> None:
@@ -41,12 +41,12 @@ class Probes:
         spots = [shape.interpolate(0.5, normalized=True) if shape.length else shape for shape in self.shapes]
         self.points, self.faces = shapely.get_coordinates(spots), np.zeros(len(spots), int)
         self._lines = {row: finder.crossed(self.shapes[row]) for row in np.flatnonzero(self.is_line).tolist()}
-        slack = 0.25 * np.percentile(finder.sizes, 90)
+        tolerance = 0.25 * np.percentile(finder.sizes, 90)
         slits = shapely.multilinestrings(meshed.mesh.nodes[meshed.mesh.edge_nodes[meshed.slits]])
         for row, spot in enumerate(spots):
             assert layer is not None
             self.faces[row], distance = finder.nearest(spot)
-            if not len(self._lines[row][0]) if row in self._lines else distance > slack:
+            if not len(self._lines[row][0]) if row in self._lines else distance > tolerance:
                 problems.error("It lies outside the domain.", "Move it, or delete it.", **layer.place(row))
             elif row not in self._lines and slits.distance(spot) < 1e-9 and meshed.slits.any():
                 problems.warning(
@@ -58,7 +58,7 @@ class Probes:
                 self.points[row] = shapely.shortest_line(finder.polygons(self.faces[[row]])[0], spot).coords[
                     0
                 ]
-        self.heads = sampler(meshed.mesh, self.faces, self.points)
+        self.heads = head_sampler(meshed.mesh, self.faces, self.points)
 
     def discharges(self, state: State) -> np.ndarray:
         """Towards the left of each line."""

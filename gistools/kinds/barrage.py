@@ -7,31 +7,31 @@ from pathlib import Path
 import pandas as pd
 
 from gistools.barrage import maps, report
-from gistools.barrage.build import Site
+from gistools.barrage.build import BarrageModel
 from gistools.barrage.build import build as build
 from gistools.barrage.design import Design
 from gistools.barrage.dxf import write_dxf
-from gistools.barrage.seepage import Numerical
+from gistools.barrage.seepage import NumericalUplift
 from gistools.problems import InputError, Problem
 from gistools.run.job import Job, Product
 from gistools.schema.barrage import BarrageSettings
 from solvers.headworks.design_data import Infeasible
 
 
-def solve(job: Job[BarrageSettings], site: Site, folder: Path) -> Product:
+def solve(job: Job[BarrageSettings], model: BarrageModel, folder: Path) -> Product:
     designs, failures = list[Design](), []
-    solver = Numerical(site.soils, lambda: job.progress("Solving", len(designs) / 2))
+    solver = NumericalUplift(model.soils, lambda: job.progress("Solving", len(designs) / 2))
     with job.solving() as watch:
-        for search in site.searches:
+        for search in model.searches:
             try:
-                designs.append(Design.found(search, solver, site.numerical))
+                designs.append(Design.found(search, solver, model.numerical))
                 designs[-1].review(search, job.problems)
             except Infeasible as error:
                 failures.append(Problem("error", error.message, error.cure))
     if failures:
         raise InputError(failures)
     job.progress("Solving", 1.0)
-    bill, waterway, currency = report.quantities(designs), site.waterway, job.settings.costs.currency
+    bill, waterway, currency = report.quantities(designs), model.waterway, job.settings.costs.currency
     summary = {
         "cells": sum(one.solution.cells for one in designs),
         "steps": sum(one.tried for one in designs),
@@ -55,11 +55,11 @@ def solve(job: Job[BarrageSettings], site: Site, folder: Path) -> Product:
     }
     if job.detail != "all":
         return Product([], [], tables, summary)
-    write_dxf(folder / "barrage.dxf", designs, site.sluice_on_right)
+    write_dxf(folder / "barrage.dxf", designs, model.sluice_on_right)
     return Product(
-        maps.layers(site, designs, job.inputs.crs),
+        maps.layers(model, designs, job.inputs.crs),
         [],
         tables,
         summary,
-        story=report.tell(designs, bill, currency),
+        story=report.build_report(designs, bill, currency),
     )

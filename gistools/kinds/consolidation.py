@@ -14,10 +14,10 @@ from gistools.run.job import Job, Product
 from gistools.run.output_times import output_times
 from gistools.schema.consolidation import RESULTS, ConsolidationSettings
 from gistools.schema.quantities import quantity
-from gistools.soil.build import Section
+from gistools.soil.build import ConsolidationModel
 from gistools.soil.build import build as build
 from gistools.soil.maps import Maps
-from gistools.soil.report import tell
+from gistools.soil.report import build_report
 from gistools.writing.ugrid import mesh_writer
 from solvers.soil.consolidation import Response, consolidate
 from solvers.soil.materials import BULK_MODULI
@@ -30,19 +30,19 @@ LINEAR = 0.5  # of the suction or the air's own pressure: a change that the line
 FRAMES = 500  # at a time
 
 
-def solve(job: Job[ConsolidationSettings], section: Section, folder: Path) -> Product:
-    time, mesh, maps = job.settings.time, section.meshed.mesh, Maps(section)
-    outputs, observations = output_times(time, section.observations)
+def solve(job: Job[ConsolidationSettings], model: ConsolidationModel, folder: Path) -> Product:
+    time, mesh, maps = job.settings.time, model.meshed.mesh, Maps(model)
+    outputs, observations = output_times(time, model.observations)
     times, nodes = np.union1d(outputs, observations["time"]), slice(len(maps.mesh.nodes))
     resolved = min(times[1], EARLY * time.duration), time.duration
     with job.solving() as watch:
-        given = section.soil, section.conditions, section.loads, resolved, section.places, section.snap
+        given = model.soil, model.conditions, model.loads, resolved, model.places, model.snap
         response = consolidate(mesh, *given, lambda share: job.progress("Solving", share))
 
     job.progress("Mapping", None)
     probed = _named(response.at(times, slice(nodes.stop, None)))
     sampled = pd.DataFrame(
-        {"station": section.names.repeat(len(times)), "time": np.tile(times, len(section.names))}
+        {"station": model.names.repeat(len(times)), "time": np.tile(times, len(model.names))}
         | {name: values.T.ravel() for name, values in probed.items()}
     )
     compared = compare(observations, sampled)
@@ -53,13 +53,13 @@ def solve(job: Job[ConsolidationSettings], section: Section, folder: Path) -> Pr
     curve, whole = history["settlement"][:, deepest], final["settlement"][deepest]
     # Single nodes at the edge of a plate or a drain hold singular values.
     pressures = {name: cell_means(mesh, history[name][:, nodes].T)[0] for name in RESULTS[2:]}
-    _review(section, response, pressures, job.problems)
+    _review(model, response, pressures, job.problems)
     summary = {
         "cells": len(mesh),
         "elements": response.elements,
         "steps": len(response.values),
         "solve_seconds": watch.seconds,
-        "balance_error": _balance_error(section, response, time.duration),
+        "balance_error": _balance_error(model, response, time.duration),
         "boundaries": {},
         "place": maps.mesh.nodes[deepest],
         "immediate_settlement": curve[0],
@@ -95,7 +95,7 @@ def solve(job: Job[ConsolidationSettings], section: Section, folder: Path) -> Pr
         for some in np.array_split(outputs, len(outputs) // FRAMES + 1):
             for when, values in zip(some, response.at(some, nodes), strict=True):
                 writer.append(when, _named(values))
-    moments = np.array(MAPPED if section.loads.values[0].any() else (0.03, 0.1, 0.3, 1.0)) * time.duration
+    moments = np.array(MAPPED if model.loads.values[0].any() else (0.03, 0.1, 0.3, 1.0)) * time.duration
     labels = [span(when) if when else "At once" for when in moments]
     frames = dict(zip(labels, map(_named, response.at(moments, nodes)), strict=True))
     shown = max(labels, key=lambda label: np.percentile(frames[label]["water_pressure"], 95))
@@ -114,17 +114,17 @@ def solve(job: Job[ConsolidationSettings], section: Section, folder: Path) -> Pr
         "final_settlement": final["settlement"][nodes.stop :]
     }
     vectors = [
-        maps.stations(at_end | fit_columns(fits["fit"], list(section.names))),
+        maps.stations(at_end | fit_columns(fits["fit"], list(model.names))),
         maps.edges(),
         *maps.contours(frames, shown),
     ]
-    places = dict(zip(section.names, range(nodes.stop, len(final["settlement"])), strict=True)) or {
+    places = dict(zip(model.names, range(nodes.stop, len(final["settlement"])), strict=True)) or {
         "Lowest point": deepest
     }
     curves = {
         place: {name: values[:, at] for name, values in history.items()} for place, at in places.items()
     }
-    story = tell(
+    story = build_report(
         summary,
         curves,
         course,
@@ -148,9 +148,9 @@ def _named(values: np.ndarray) -> dict[str, np.ndarray]:
     return dict(zip(RESULTS, (-y + 0.0, x, water, air[0] if air else np.zeros_like(water)), strict=True))
 
 
-def _balance_error(section: Section, response: Response, time: float) -> float:
+def _balance_error(model: ConsolidationModel, response: Response, time: float) -> float:
     """The method does not balance the water by construction, so this is a measure of its error."""
-    mesh, soil = section.meshed.mesh, section.soil
+    mesh, soil = model.meshed.mesh, model.soil
     mean, slope = cell_means(mesh, response.at(np.array([time]))[0])
     gained = soil.shares[:, 0] * (slope[:, 0, 0] + slope[:, 1, 1]) + (soil.storage[:, 0] * mean[:, 2:]).sum(
         axis=1
@@ -162,16 +162,16 @@ def _balance_error(section: Section, response: Response, time: float) -> float:
 
 
 def _review(
-    section: Section, response: Response, pressures: dict[str, np.ndarray], problems: Problems
+    model: ConsolidationModel, response: Response, pressures: dict[str, np.ndarray], problems: Problems
 ) -> None:
-    meshed = section.meshed
+    meshed = model.meshed
     strain = np.abs(np.diagonal(cell_means(meshed.mesh, response.final)[1], 0, 1, 2)).max(axis=1)
     if strain.max() > SMALL:
         message = f"The strain reaches {strain.max():.0%}, but the method is for small strains."
         problems.warning(
             message, "Check that the load and the modulus are in kPa.", **meshed.place(int(strain.argmax()))
         )
-    if section.soil.shares.shape[1] == 2:
+    if model.soil.shares.shape[1] == 2:
         change = np.abs(pressures["air_pressure"] - pressures["water_pressure"]).max(
             axis=1
         ) / meshed.regions.values("suction")

@@ -9,38 +9,38 @@ import pandas as pd
 import shapely
 
 from gistools.inputs.observations import fit
-from gistools.monitoring.build import DAY, Dam, Record
+from gistools.monitoring.build import DAY, DamRecords, Record
 from gistools.monitoring.build import build as build
-from gistools.monitoring.report import tell
-from gistools.monitoring.saved_models import Saved
-from gistools.monitoring.scoring import STATUSES, Scored
+from gistools.monitoring.report import build_report
+from gistools.monitoring.saved_models import SavedModels
+from gistools.monitoring.scoring import STATUSES, ScoredRecord
 from gistools.report.wording import count
 from gistools.run.job import Job, Product
 from gistools.schema.piezometers import PiezometerSettings
 from gistools.writing.outputs import VectorOutput
-from solvers.monitoring.alarms import choose, try_models
+from solvers.monitoring.alarms import choose_model, try_models
 from solvers.monitoring.models import MODELS
 
 
-def solve(job: Job[PiezometerSettings], dam: Dam, folder: Path) -> Product:
-    options, scored = job.settings.monitoring, list[Scored]()
-    latest = max(record.causes.time[-1] for record in dam.records)
+def solve(job: Job[PiezometerSettings], dam: DamRecords, folder: Path) -> Product:
+    options, scored = job.settings.monitoring, list[ScoredRecord]()
+    latest = max(record.regressors.time[-1] for record in dam.records)
 
-    def score(record: Record) -> Scored:
+    def score(record: Record) -> ScoredRecord:
         if dam.saved:
-            return Scored(record, dam.saved.watches[record.name], {}, latest)
-        past = record.causes[: record.learnt], record.heads[: record.learnt]
+            return ScoredRecord(record, dam.saved.alarm_models[record.name], {}, latest)
+        past = record.regressors[: record.training_count], record.heads[: record.training_count]
         share = len(scored) / len(dam.records)
-        trials = try_models(
+        candidates = try_models(
             options.models or MODELS,
             *past,
             options.neurons,
             options.seed,
             lambda: job.progress("Solving", share),
         )
-        return Scored(record, choose(trials, *past, options.confidence), trials, latest)
+        return ScoredRecord(record, choose_model(candidates, *past, options.confidence), candidates, latest)
 
-    with job.solving() as watch:
+    with job.solving() as stopwatch:
         scored.extend(map(score, dam.records))
     job.progress("Solving", 1.0)
     for one in scored:
@@ -56,7 +56,7 @@ def solve(job: Job[PiezometerSettings], dam: Dam, folder: Path) -> Product:
     saved.write(folder)
 
     table = pd.concat([one.table for one in scored], ignore_index=True)
-    seconds = pd.concat([pd.Series(one.record.causes.time) for one in scored], ignore_index=True)
+    seconds = pd.concat([pd.Series(one.record.regressors.time) for one in scored], ignore_index=True)
     table.insert(1, "time", ((seconds - dam.origin) * DAY).round())
     errors, each = (
         pd.DataFrame(row for one in scored for row in one.errors()),
@@ -74,7 +74,7 @@ def solve(job: Job[PiezometerSettings], dam: Dam, folder: Path) -> Product:
     summary = {
         "cells": 0,
         "steps": len(table),
-        "solve_seconds": watch.seconds,
+        "solve_seconds": stopwatch.seconds,
         "balance_error": 0.0,
         "boundaries": {},
         **saved.fits,
@@ -94,19 +94,21 @@ def solve(job: Job[PiezometerSettings], dam: Dam, folder: Path) -> Product:
         [],
         tables,
         summary,
-        story=tell(scored, errors, places, None if dam.saved else options.confidence),
+        story=build_report(scored, errors, places, None if dam.saved else options.confidence),
     )
 
 
-def _saved(job: Job[PiezometerSettings], dam: Dam, scored: list[Scored]) -> Saved:
+def _saved(job: Job[PiezometerSettings], dam: DamRecords, scored: list[ScoredRecord]) -> SavedModels:
     """A saved model is passed on with the newer series."""
     if old := dam.saved:
-        return Saved(dam.series, old.lowest_level, old.changes, old.watches, old.fitted_to, old.fits)
-    return Saved(
+        return SavedModels(
+            dam.series, old.lowest_level, old.changes, old.alarm_models, old.fitted_to, old.fits
+        )
+    return SavedModels(
         dam.series,
         job.settings.monitoring.lowest_level,
         dam.changes,
-        {one.record.name: one.watch for one in scored},
-        {one.record.name: one.record.causes.time[one.record.learnt - 1] for one in scored},
+        {one.record.name: one.alarm_model for one in scored},
+        {one.record.name: one.record.regressors.time[one.record.training_count - 1] for one in scored},
         fit(pd.concat([one.validation() for one in scored])),
     )

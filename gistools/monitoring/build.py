@@ -10,36 +10,36 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gistools.monitoring.saved_models import NAME, Saved
+from gistools.monitoring.saved_models import FILE_NAME, SavedModels
 from gistools.problems import Problems, listing, suggest
 from gistools.reading.files import absolute
 from gistools.report.wording import count
 from gistools.run.job import Job
 from gistools.schema.piezometers import Monitoring, PiezometerSettings
-from solvers.monitoring.alarms import blunders
-from solvers.monitoring.regressors import YEAR, Causes, causes_at
+from solvers.monitoring.alarms import find_outliers
+from solvers.monitoring.regressors import YEAR, Regressors, regressors_at
 
 DAY, EPOCH = 86400.0, datetime(1970, 1, 1)
 TESTED = 0.2  # of the readings, by default
-FEWEST = 36  # to learn from: three years of monthly ones
+FEWEST_TRAINING = 36  # to learn from: three years of monthly ones
 LONGEST_GAP = 10.0  # days, or three of a series' usual steps: a reading in a longer gap is not used
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
     name: str
-    causes: Causes
+    regressors: Regressors
     heads: np.ndarray
-    learnt: int  # how many of the first readings
+    training_count: int  # how many of the first readings
 
 
 @dataclass(frozen=True, eq=False)
-class Dam:
+class DamRecords:
     records: list[Record]
     series: dict[str, np.ndarray]  # the reservoir's level first
     changes: np.ndarray
     origin: float  # the start of the model's clock
-    saved: Saved | None
+    saved: SavedModels | None
     bytes_needed: int
     reads: tuple[Path, ...]
 
@@ -48,7 +48,7 @@ def days(moment: datetime) -> float:
     return (moment.replace(tzinfo=None) - EPOCH).total_seconds() / DAY
 
 
-def build(job: Job[PiezometerSettings]) -> Dam:
+def build(job: Job[PiezometerSettings]) -> DamRecords:
     options, problems, inputs = job.settings.monitoring, job.problems, job.inputs
     if "series" not in inputs.layers:
         problems.raise_errors()
@@ -58,14 +58,14 @@ def build(job: Job[PiezometerSettings]) -> Dam:
     problems.raise_errors()
     assert inputs.start is not None
     origin, path = days(inputs.start), options.saved and absolute(job.folder, options.saved)
-    path = path / NAME if path and path.is_dir() else path
-    saved = Saved.read(path) if path else None
+    path = path / FILE_NAME if path and path.is_dir() else path
+    saved = SavedModels.read(path) if path else None
     columns = _columns(job, origin)
     readings = _readings(job, columns, origin, saved)
     names = (
         list(saved.series)
         if saved
-        else _cause_names(options, [name for name in columns if name not in readings], problems)
+        else _input_names(options, [name for name in columns if name not in readings], problems)
     )
     series = {name: _series(name, columns, readings, saved, problems) for name in names}
     problems.raise_errors()
@@ -76,7 +76,7 @@ def build(job: Job[PiezometerSettings]) -> Dam:
                 "Give it in metres.",
             )
         series[names[0]][1] = np.maximum(series[names[0]][1], lowest)
-    if saved and (absent := [name for name in saved.watches if name not in readings]):
+    if saved and (absent := [name for name in saved.alarm_models if name not in readings]):
         problems.warning(
             f"There are no readings of {listing(absent)}.", "Add them, as they have saved models."
         )
@@ -85,7 +85,7 @@ def build(job: Job[PiezometerSettings]) -> Dam:
     if not (records := [one for one in found if one]):
         problems.error("No piezometer has readings that can be used.", "See the warnings.")
     size = 400 * sum(len(one.heads) for one in records) + 50 * sum(own.size for own in series.values())
-    return Dam(records, series, changes, origin, saved, size, (path,) if path else ())
+    return DamRecords(records, series, changes, origin, saved, size, (path,) if path else ())
 
 
 def _columns(job: Job[PiezometerSettings], origin: float) -> dict[str, np.ndarray]:
@@ -100,11 +100,11 @@ def _find(name: str, known: list[str]) -> str | None:
 
 
 def _readings(
-    job: Job[PiezometerSettings], columns: dict[str, np.ndarray], origin: float, saved: Saved | None
+    job: Job[PiezometerSettings], columns: dict[str, np.ndarray], origin: float, saved: SavedModels | None
 ) -> dict[str, np.ndarray]:
     layers, problems, asked = job.inputs.layers, job.problems, job.settings.monitoring.readings
     placed = list(layers["stations"].frame["name"]) if "stations" in layers else []
-    known, found = [*placed, *(saved.watches if saved else ())], {}
+    known, found = [*placed, *(saved.alarm_models if saved else ())], {}
     for name in asked or known:
         if column := _find(name, list(columns)):
             found[_find(name, known) or column] = columns[column]
@@ -122,9 +122,9 @@ def _readings(
     if not found:
         cure = "Add observations, or name the series that are piezometers as [monitoring] readings."
         problems.error("There are no readings.", cure)
-    elif placed and (strays := [name for name in found if name not in placed]):
+    elif placed and (unplaced := [name for name in found if name not in placed]):
         problems.warning(
-            f"{listing(strays)} will not be on the map.", suggest(strays[0], placed), layer="stations"
+            f"{listing(unplaced)} will not be on the map.", suggest(unplaced[0], placed), layer="stations"
         )
     # Readings at one time are taken as their mean.
     return {
@@ -133,7 +133,7 @@ def _readings(
     }
 
 
-def _cause_names(options: Monitoring, free: list[str], problems: Problems) -> list[str]:
+def _input_names(options: Monitoring, free: list[str], problems: Problems) -> list[str]:
     likely = [name for name in free if re.search("reservoir|pool|lake", name, re.I)]
     likely = likely or [name for name in free if re.search("level", name, re.I)] or free
     if options.level is None and len(likely) != 1:
@@ -153,7 +153,7 @@ def _series(
     name: str,
     columns: dict[str, np.ndarray],
     readings: dict[str, np.ndarray],
-    saved: Saved | None,
+    saved: SavedModels | None,
     problems: Problems,
 ) -> np.ndarray:
     column = _find(name, list(columns))
@@ -183,59 +183,67 @@ def _record(
     series: dict[str, np.ndarray],
     changes: np.ndarray,
     options: Monitoring,
-    saved: Saved | None,
+    saved: SavedModels | None,
     problems: Problems,
 ) -> Record | None:
     place, (times, heads) = {"layer": "stations", "feature": name}, readings
     covered = np.all([_covered(times, own[0]) for own in series.values()], axis=0)
     if not covered.all():
-        tell = problems.note if covered[-1] else problems.warning
+        add_problem = problems.note if covered[-1] else problems.warning
         message = (
             f"{count(int((~covered).sum()), 'reading')} cannot be used, as the series have no values then."
         )
-        tell(
+        add_problem(
             message + " The latest is among them." * (not covered[-1]),
             "Fill the gaps in the series.",
             **place,
         )
     times, heads = times[covered], heads[covered]
     if saved:
-        if name not in saved.watches:
+        if name not in saved.alarm_models:
             problems.warning("There is no saved model of it.", "Fit again, with its readings.", **place)
-        if name not in saved.watches or not len(times):
+        if name not in saved.alarm_models or not len(times):
             return None
-        learnt = int((times <= saved.fitted_to[name] + 1e-6).sum())
-        return Record(name, causes_at(times, list(series.values()), changes), heads, learnt)
-    learnt = (
+        training_count = int((times <= saved.fitted_to[name] + 1e-6).sum())
+        return Record(name, regressors_at(times, list(series.values()), changes), heads, training_count)
+    training_count = (
         int((times < days(options.test_from)).sum())
         if options.test_from
         else round((1 - TESTED) * len(times))
     )
-    if learnt < FEWEST:
-        message = f"It has {count(learnt, 'reading')} to learn from, and needs {FEWEST}. It is not watched."
+    if training_count < FEWEST_TRAINING:
+        message = (
+            f"It has {count(training_count, 'reading')} to learn from, and needs {FEWEST_TRAINING}. "
+            "It is not watched."
+        )
         problems.warning(message, "Add earlier readings, or make [monitoring] test_from later.", **place)
         return None
-    if times[learnt - 1] - times[0] < YEAR / 4:
+    if times[training_count - 1] - times[0] < YEAR / 4:
         problems.warning(
             "Its readings span under three months, so it is not watched.", "Check their dates.", **place
         )
         return None
-    if times[learnt - 1] - times[0] < 2 * YEAR:
+    if times[training_count - 1] - times[0] < 2 * YEAR:
         problems.warning(
             "With under two years to learn from, seasons and trend cannot be told apart.", **place
         )
-    if ((changes > times[learnt - 1]) & (changes < times[-1])).any():
+    if ((changes > times[training_count - 1]) & (changes < times[-1])).any():
         cure = "Expect alarms. Make [monitoring] test_from later once there are readings since then."
         problems.warning("One of the changes comes after the readings that it learns from.", cure, **place)
-    if learnt == len(times):
+    if training_count == len(times):
         problems.warning("It has no readings to judge.", "Make [monitoring] test_from earlier.", **place)
-    causes = causes_at(times, list(series.values()), changes)
-    kept = np.r_[~blunders(causes[:learnt], heads[:learnt]), np.ones(len(times) - learnt, bool)]
+    regressors = regressors_at(times, list(series.values()), changes)
+    kept = np.r_[
+        ~find_outliers(regressors[:training_count], heads[:training_count]),
+        np.ones(len(times) - training_count, bool),
+    ]
     if not kept.all():
-        wild = (
+        outliers = (
             f"{head:g} on {EPOCH + timedelta(time):%Y-%m-%d}"
             for time, head in zip(times[~kept], heads[~kept], strict=True)
         )
-        message = f"It does not learn from {count(int((~kept).sum()), 'wild reading')}: {listing(wild, 4)}."
+        message = (
+            f"It does not learn from {count(int((~kept).sum()), 'wild reading')}: {listing(outliers, 4)}."
+        )
         problems.warning(message, "Correct or delete them. If they are true, find their cause.", **place)
-    return Record(name, causes[kept], heads[kept], int(kept[:learnt].sum()))
+    return Record(name, regressors[kept], heads[kept], int(kept[:training_count].sum()))

@@ -7,15 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from gistools.monitoring.scoring import STATUSES, Scored
+from gistools.monitoring.scoring import STATUSES, ScoredRecord
 from gistools.problems import listing
 from gistools.report.blocks import COLOURS, Chart, Finding, Section, Series, Story, Table
 from gistools.report.wording import amount, count, fixed
-from solvers.monitoring.alarms import WINDOW
+from solvers.monitoring.alarms import DRIFT_WINDOW
 from solvers.monitoring.regressors import YEAR
 
 MOST_FINDINGS, MOST_CHARTED = 5, 12
-_MODELS = {
+_TITLES = {
     "linear": "Linear regression",
     "hst": "Hydrostatic-season-time",
     "regression_tree": "Regression tree",
@@ -26,8 +26,8 @@ _MODELS = {
 }
 
 
-def tell(
-    scored: Sequence[Scored],
+def build_report(
+    scored: Sequence[ScoredRecord],
     errors: pd.DataFrame,
     places: dict[str, tuple[float, float]],
     confidence: float | None,
@@ -43,7 +43,7 @@ def tell(
         for status in ("watch", "not read")
         if (names := [one.record.name for one in scored if one.status == status])
     ]
-    text = " ".join([f"Within their bands, with no drift, for the last {WINDOW:g} days.", *others])
+    text = " ".join([f"Within their bands, with no drift, for the last {DRIFT_WINDOW:g} days.", *others])
     findings = [*findings[:MOST_FINDINGS], Finding("Behaving as before", f"{normal} of {len(scored)}", text)]
     sections = [_overview(ranked, confidence), _charts(ranked[:MOST_CHARTED]), _errors(errors)]
     lead = f"{count(len(scored), 'piezometer')} set against how each behaved before, up to {_day(last)}."
@@ -54,21 +54,22 @@ def _day(date: pd.Timestamp) -> str:
     return f"{date.day} {date:%b %Y}"
 
 
-def _alarm(one: Scored, place: tuple[float, float] | None) -> Finding:
+def _alarm(one: ScoredRecord, place: tuple[float, float] | None) -> Finding:
     last = one.table.iloc[-1]
     if one.status == "alarm":
-        miss = last["observed"] - last["head"]
-        text = f"Outside its band of ±{amount(one.watch.band, 'm')} since {_day(one.since)}. Read it again."
+        residual = last["observed"] - last["head"]
+        band = amount(one.alarm_model.band, "m")
+        text = f"Outside its band of ±{band} since {_day(one.since)}. Read it again."
     else:
-        miss, text = (
+        residual, text = (
             last["drift"],
             f"On average over its last readings. It has drifted since {_day(one.since)}.",
         )
-    figure = f"{amount(abs(miss), 'm')} {'high' if miss > 0 else 'low'}"
+    figure = f"{amount(abs(residual), 'm')} {'high' if residual > 0 else 'low'}"
     return Finding(f"{one.record.name}: {one.status}", figure, text, place, alarming=True)
 
 
-def _overview(ranked: Sequence[Scored], confidence: float | None) -> Section:
+def _overview(ranked: Sequence[ScoredRecord], confidence: float | None) -> Section:
     rows = []
     for one in ranked:
         own = one.summary()
@@ -77,7 +78,7 @@ def _overview(ranked: Sequence[Scored], confidence: float | None) -> Section:
             [
                 one.record.name,
                 one.status.capitalize(),
-                _MODELS[own["model"]],
+                _TITLES[own["model"]],
                 *numbers,
                 fixed(100 * own["outside_share"], 1),
             ]
@@ -106,19 +107,21 @@ def _overview(ranked: Sequence[Scored], confidence: float | None) -> Section:
     return Section("Status", text, [Table("", columns, rows, 3, note)])
 
 
-def _charts(ranked: Sequence[Scored]) -> Section:
+def _charts(ranked: Sequence[ScoredRecord]) -> Section:
     charts = []
     for one in ranked:
-        table, years = one.table, 1970 + one.record.causes.time / YEAR
-        miss, ends, band = table["observed"] - table["head"], years[[0, -1]], one.watch.band
-        marks = [(years[one.record.learnt], "Test")] if 0 < one.record.learnt < len(years) else []
+        table, years = one.table, 1970 + one.record.regressors.time / YEAR
+        residual, ends, band = table["observed"] - table["head"], years[[0, -1]], one.alarm_model.band
+        marks = (
+            [(years[one.record.training_count], "Test")] if 0 < one.record.training_count < len(years) else []
+        )
         heads = [
             Series("Read", years, table["observed"], COLOURS[5], "dots"),
             Series("Predicted", years, table["head"]),
         ]
-        misses = [
-            Series("", years, miss, COLOURS[5], "dots"),
-            Series("Outside", years, miss.where(table["outside"]), COLOURS[1], "dots"),
+        residuals = [
+            Series("", years, residual, COLOURS[5], "dots"),
+            Series("Outside", years, residual.where(table["outside"]), COLOURS[1], "dots"),
             Series("Drift", years, table["drift"]),
             Series(
                 "Band", np.r_[ends, np.nan, ends], [band, band, np.nan, -band, -band], COLOURS[6], "dashes"
@@ -126,7 +129,7 @@ def _charts(ranked: Sequence[Scored]) -> Section:
         ]
         charts += [
             Chart(one.record.name, "Year", "Head (m)", heads, marks, small=True, years=True),
-            Chart(f"{one.record.name}: misses", "Year", "m", misses, marks, small=True, years=True),
+            Chart(f"{one.record.name}: misses", "Year", "m", residuals, marks, small=True, years=True),
         ]
     return Section("Readings", "The models learnt only from the readings before the mark.", charts)
 
@@ -139,7 +142,7 @@ def _errors(errors: pd.DataFrame) -> Section:
         rows.append(
             [
                 station,
-                _MODELS[model] + " (chosen)" * bool(own["chosen"].any()),
+                _TITLES[model] + " (chosen)" * bool(own["chosen"].any()),
                 *(fixed(one, 3) for one in parts["rmse"]),
                 *test,
             ]

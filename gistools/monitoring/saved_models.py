@@ -12,22 +12,22 @@ import numpy as np
 from gistools.problems import InputError, Problem
 from gistools.version import FORMAT
 from gistools.writing.tables import write_json
-from solvers.monitoring.alarms import Watch
-from solvers.monitoring.models import MODELS, Predictor
-from solvers.monitoring.regressors import causes_at
+from solvers.monitoring.alarms import AlarmModel
+from solvers.monitoring.models import MODELS, FittedModel
+from solvers.monitoring.regressors import regressors_at
 
-NAME = "models.json"
+FILE_NAME = "models.json"
 HISTORY = 1100.0  # days of the series that are kept for the lags: twelve times the longest
 
 
 @dataclass(frozen=True, eq=False)
-class Saved:
+class SavedModels:
     """Times are days from 1970."""
 
     series: dict[str, np.ndarray]  # the reservoir's level first
     lowest_level: float | None
     changes: np.ndarray
-    watches: dict[str, Watch]
+    alarm_models: dict[str, AlarmModel]
     fitted_to: dict[str, float]  # the time of each station's last training reading
     fits: dict[str, Any]  # on the validation readings, for summary.json
 
@@ -35,13 +35,13 @@ class Saved:
         first = min(self.fitted_to.values()) - HISTORY
         stations = {
             name: {
-                "model": one.predictor.model,
+                "model": one.fitted.model,
                 "band": one.band,
                 "drift": one.drift,
                 "fitted_to": self.fitted_to[name],
-                "arrays": one.predictor.arrays,
+                "arrays": one.fitted.arrays,
             }
-            for name, one in self.watches.items()
+            for name, one in self.alarm_models.items()
         }
         series = {name: own[:, own[0] >= min(first, own[0, -1])] for name, own in self.series.items()}
         about = {
@@ -50,10 +50,10 @@ class Saved:
             "changes": self.changes,
             "fits": self.fits,
         }
-        write_json(folder / NAME, about | {"stations": stations, "series": series}, indent=None)
+        write_json(folder / FILE_NAME, about | {"stations": stations, "series": series}, indent=None)
 
     @classmethod
-    def read(cls, path: Path) -> Saved:
+    def read(cls, path: Path) -> SavedModels:
         try:
             given = json.loads(path.read_text("utf-8"))
             if given["format"] > FORMAT:
@@ -64,14 +64,14 @@ class Saved:
                 given["lowest_level"],
                 np.array(given["changes"], float),
                 {
-                    name: Watch(_predictor(one), float(one["band"]), float(one["drift"]))
+                    name: AlarmModel(_fitted_model(one), float(one["band"]), float(one["drift"]))
                     for name, one in stations
                 },
                 {name: float(one["fitted_to"]) for name, one in stations},
                 json.loads(json.dumps(given["fits"]).replace(": null", ": NaN")),
             )
-            for one in saved.watches.values():  # that its arrays fit together
-                one.predictor(causes_at(np.zeros(1), list(saved.series.values()), saved.changes))
+            for one in saved.alarm_models.values():  # that its arrays fit together
+                one.fitted(regressors_at(np.zeros(1), list(saved.series.values()), saved.changes))
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError, IndexError, AttributeError):
@@ -82,7 +82,7 @@ class Saved:
         return saved
 
 
-def _predictor(given: dict[str, Any]) -> Predictor:
-    return Predictor(
+def _fitted_model(given: dict[str, Any]) -> FittedModel:
+    return FittedModel(
         MODELS[MODELS.index(given["model"])], {name: np.array(one) for name, one in given["arrays"].items()}
     )

@@ -10,7 +10,14 @@ import numpy as np
 import pandas as pd
 
 from gistools.monitoring.build import DAY, Record
-from solvers.monitoring.alarms import FEWEST, WINDOW, Trial, Watch, errors_of, running_mean
+from solvers.monitoring.alarms import (
+    DRIFT_WINDOW,
+    FEWEST_FOR_DRIFT,
+    AlarmModel,
+    Candidate,
+    error_measures,
+    running_mean,
+)
 
 STATUSES = {
     "alarm": "#d55e00",
@@ -23,20 +30,23 @@ UNSEEN = 0.05  # of the range of levels: beyond it the model is guessing
 
 
 @dataclass(frozen=True, eq=False)
-class Scored:
+class ScoredRecord:
     record: Record
-    watch: Watch
-    trials: dict[str, Trial]  # none with a saved model
+    alarm_model: AlarmModel
+    candidates: dict[str, Candidate]  # none with a saved model
     latest: float  # the time of the dam's last reading
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        record, watch, times = self.record, self.watch, self.record.causes.time
-        predicted, judged = watch.predictor(record.causes), np.arange(len(times)) >= record.learnt
-        miss, (low, high) = record.heads - predicted, watch.predictor.arrays["range"]
-        outside = judged & (np.abs(miss) > watch.band)
+        record, alarm_model, times = self.record, self.alarm_model, self.record.regressors.time
+        predicted, judged = (
+            alarm_model.fitted(record.regressors),
+            np.arange(len(times)) >= record.training_count,
+        )
+        residual, (low, high) = record.heads - predicted, alarm_model.fitted.arrays["range"]
+        outside = judged & (np.abs(residual) > alarm_model.band)
         # One wild reading is an alarm of its own, and no drift.
-        drift = running_mean(times, miss.clip(-2 * watch.band, 2 * watch.band))
+        drift = running_mean(times, residual.clip(-2 * alarm_model.band, 2 * alarm_model.band))
         return pd.DataFrame(
             {
                 "station": record.name,
@@ -44,28 +54,32 @@ class Scored:
                 "use": np.where(judged, "test", "training"),
                 "observed": record.heads,
                 "head": predicted,
-                "low": predicted - watch.band,
-                "high": predicted + watch.band,
+                "low": predicted - alarm_model.band,
+                "high": predicted + alarm_model.band,
                 "drift": drift,
                 "outside": outside,
-                "drifting": judged & (np.abs(drift) > watch.drift),
-                "extrapolated": np.abs(record.causes.level - (low + high) / 2)
+                "drifting": judged & (np.abs(drift) > alarm_model.drift),
+                "extrapolated": np.abs(record.regressors.level - (low + high) / 2)
                 > (0.5 + UNSEEN) * (high - low),
             }
         )
 
     @cached_property
     def status(self) -> str:
-        times, table = self.record.causes.time, self.table
+        times, table = self.record.regressors.time, self.table
         usual = np.median(np.diff(times)) if len(times) > 1 else 0
-        if self.record.learnt == len(times) or self.latest - times[-1] > max(WINDOW, FEWEST * usual):
+        if self.record.training_count == len(times) or self.latest - times[-1] > max(
+            DRIFT_WINDOW, FEWEST_FOR_DRIFT * usual
+        ):
             return "not read"
         if table["outside"].iloc[-1]:
             return "alarm"
         if table["drifting"].iloc[-1]:
             return "drifting"
         return (
-            "watch" if (table["outside"] | table["drifting"])[times > times[-1] - WINDOW].any() else "normal"
+            "watch"
+            if (table["outside"] | table["drifting"])[times > times[-1] - DRIFT_WINDOW].any()
+            else "normal"
         )
 
     @property
@@ -76,8 +90,8 @@ class Scored:
 
     def validation(self) -> pd.DataFrame:
         """The chosen model's predictions of training readings that it had not seen."""
-        predicted = self.trials[self.watch.predictor.model].validated
-        heads = self.record.heads[self.record.learnt - len(predicted) : self.record.learnt]
+        predicted = self.candidates[self.alarm_model.fitted.model].validated
+        heads = self.record.heads[self.record.training_count - len(predicted) : self.record.training_count]
         return pd.DataFrame(
             {"station": self.record.name, "quantity": "head", "value": heads, "computed": predicted}
         )
@@ -85,26 +99,33 @@ class Scored:
     def errors(self) -> list[dict[str, Any]]:
         """Of each model, on each part of the readings."""
         record, rows = self.record, []
-        learnt, chosen = record.learnt, self.watch.predictor.model
-        for model, trial in (self.trials or {chosen: Trial(self.watch.predictor, np.empty(0))}).items():
-            predicted = trial.predictor(record.causes)
+        training_count, chosen = record.training_count, self.alarm_model.fitted.model
+        for model, candidate in (
+            self.candidates or {chosen: Candidate(self.alarm_model.fitted, np.empty(0))}
+        ).items():
+            predicted = candidate.fitted(record.regressors)
             parts = {
-                "training": (record.heads[:learnt], predicted[:learnt]),
-                "validation": (record.heads[learnt - len(trial.validated) : learnt], trial.validated),
-                "test": (record.heads[learnt:], predicted[learnt:]),
+                "training": (record.heads[:training_count], predicted[:training_count]),
+                "validation": (
+                    record.heads[training_count - len(candidate.validated) : training_count],
+                    candidate.validated,
+                ),
+                "test": (record.heads[training_count:], predicted[training_count:]),
             }
             about = {"station": record.name, "model": model, "chosen": model == chosen}
-            rows += [about | {"use": use} | errors_of(*pair) for use, pair in parts.items() if len(pair[0])]
+            rows += [
+                about | {"use": use} | error_measures(*pair) for use, pair in parts.items() if len(pair[0])
+            ]
         return rows
 
     def summary(self) -> dict[str, Any]:
         test, last = self.table[self.table["use"] == "test"], self.table.iloc[-1]
         return {
             "status": self.status,
-            "model": self.watch.predictor.model,
-            "band": self.watch.band,
-            "drift_limit": self.watch.drift,
-            "trend": self.watch.predictor.trend,
+            "model": self.alarm_model.fitted.model,
+            "band": self.alarm_model.band,
+            "drift_limit": self.alarm_model.drift,
+            "trend": self.alarm_model.fitted.trend,
             "last_date": last["date"].isoformat(),
             "last_miss": last["observed"] - last["head"],
             "drift": last["drift"],

@@ -26,7 +26,7 @@ BARRAGE_ROLES = (
 )
 
 
-class River(Table):
+class RiverTable(Table):
     """The river at the site, before the barrage."""
 
     flood: float = setting(..., "Design flood", "m³/s", 8100, gt=0)
@@ -49,7 +49,7 @@ class River(Table):
     concentration: float = setting(0.2, "Share by which a bay may carry more than the mean", ge=0, le=1)
 
 
-class Waterway(Table):
+class WaterwayTable(Table):
     """How the flood is shared."""
 
     least_share: float = setting(0.15, "Of the flood, through the under-sluice", gt=0, lt=1)
@@ -94,7 +94,7 @@ class Weir(Sluice):
     )
 
 
-class Ground(Table):
+class FoundationTable(Table):
     """The foundation. The layer `soils` takes the place of depth and anisotropy."""
 
     exit_gradient: float = setting(0.1667, "Safe: 1/4 in shingle, 1/7 in fine sand", ge=0.02, le=0.5)
@@ -150,10 +150,10 @@ class Costs(Table):
 
 
 class BarrageSettings(Studied):
-    river: River
-    waterway: Waterway = Waterway()
+    river: RiverTable
+    waterway: WaterwayTable = WaterwayTable()
     sluice: Sluice = Sluice()
     weir: Weir = Weir()
-    ground: Ground = Ground()
+    ground: FoundationTable = FoundationTable()
     floor: Floor = Floor()
     costs: Costs = Costs()

@@ -10,7 +10,7 @@ from gistools.meshing.build import Meshed
 from gistools.meshing.outline import boundary_edges
 from gistools.problems import Problems
 from gistools.reading.inputs import Layer
-from solvers.soil.boundary_elements import Conditions
+from solvers.soil.boundary_elements import EdgeConditions
 from solvers.timeline import Timeline
 
 LOADS = ("load", "pressure", "plate", "rough_plate")
@@ -22,7 +22,7 @@ _DRAINS = {"drained": (1, 1), "sealed": (0, 0), "water": (1, 0), "air": (0, 1)}
 
 def read_conditions(
     meshed: Meshed, layer: Layer, series: Series, fluids: int, problems: Problems
-) -> tuple[Conditions, Timeline, np.ndarray]:
+) -> tuple[EdgeConditions, Timeline, np.ndarray]:
     """The conditions, the history of each load in them, and the type of each edge."""
     mesh, outer = meshed.mesh, meshed.mesh.outer_edges
     ends = mesh.nodes[mesh.edge_nodes[outer]]
@@ -66,11 +66,11 @@ def read_conditions(
         share = shapely.line_locate_point(given["geometry"], shapely.points(ends[at]), normalized=True)
         sizes = 1 + (np.nan_to_num(given["taper"], nan=1) - 1) * share
         # A weight counts for each metre of level ground. Tangents are the normals turned to the left.
-        way = (
+        direction = (
             -normals[at, 1:].clip(0) * normals[at, ::-1] if given["type"] == "load" else np.array([[-1.0, 0]])
         )
         own = np.zeros((len(outer), 2, 2))
-        own[at] = sizes[:, :, None] * way[:, None]
+        own[at] = sizes[:, :, None] * direction[:, None]
         _add(tractions, histories, own, values)
     if not histories and not problems.errors:
         problems.error(
@@ -85,15 +85,15 @@ def read_conditions(
         )
         problems.note(message + " Those supports are sealed.", layer="boundaries")
     usual = ["sealed" if kind in _SUPPORTS else "drained" for kind in types]
-    held = np.array(
+    prescribed = np.array(
         [
             (*_SUPPORTS.get(kind, (0, 0)), *_DRAINS[own or other])
             for kind, own, other in zip(types, drains, usual, strict=True)
         ],
         bool,
     )
-    _check_supports(ends.mean(axis=1), normals, held[:, :2] & (plate < 0)[:, None], problems)
-    if not held[:, 2].any():
+    _check_supports(ends.mean(axis=1), normals, prescribed[:, :2] & (plate < 0)[:, None], problems)
+    if not prescribed[:, 2].any():
         problems.warning(
             "No water can leave, so the ground does not consolidate.",
             "Set drainage on an edge.",
@@ -104,7 +104,7 @@ def read_conditions(
     tilts = np.array(
         [not np.isin(nodes[plate == number], rollers).any() for number in range(plate.max() + 1)], bool
     )
-    conditions = Conditions(held[:, : 2 + fluids], np.stack(tractions, axis=3), plate, tilts)
+    conditions = EdgeConditions(prescribed[:, : 2 + fluids], np.stack(tractions, axis=3), plate, tilts)
     return conditions, Timeline(series.times, np.transpose(histories)), types
 
 
@@ -122,10 +122,12 @@ def _add(
     histories.append(values / peak)
 
 
-def _check_supports(middles: np.ndarray, normals: np.ndarray, held: np.ndarray, problems: Problems) -> None:
-    ways = np.stack([normals, normals[:, ::-1] * (-1, 1)], axis=1)[held]
-    arms = ((middles - middles.mean(axis=0)) / np.ptp(middles, axis=0).max())[np.nonzero(held)[0]]
-    resisted = np.c_[ways, arms[:, 0] * ways[:, 1] - arms[:, 1] * ways[:, 0]]
+def _check_supports(
+    middles: np.ndarray, normals: np.ndarray, prescribed: np.ndarray, problems: Problems
+) -> None:
+    directions = np.stack([normals, normals[:, ::-1] * (-1, 1)], axis=1)[prescribed]
+    arms = ((middles - middles.mean(axis=0)) / np.ptp(middles, axis=0).max())[np.nonzero(prescribed)[0]]
+    resisted = np.c_[directions, arms[:, 0] * directions[:, 1] - arms[:, 1] * directions[:, 0]]
     if len(resisted) < 3 or np.linalg.matrix_rank(resisted, 1e-4) < 3:
         problems.error(
             "The supports leave the ground free to slide or turn.", "Make one edge fixed.", layer="boundaries"

@@ -21,7 +21,7 @@ from gistools.schema.consolidation import ConsolidationSettings
 from gistools.soil.boundaries import LOADS, read_conditions
 from gistools.soil.properties import read_soil
 from gistools.writing.outputs import MeshOutput
-from solvers.soil.boundary_elements import Conditions
+from solvers.soil.boundary_elements import EdgeConditions
 from solvers.soil.materials import Soil
 from solvers.timeline import Timeline
 
@@ -31,11 +31,11 @@ MOST_CELLS, MOST_EDGES = 6000, 400  # the matrices are full
 
 
 @dataclass(frozen=True, eq=False)
-class Section:
+class ConsolidationModel:
     inputs: Inputs
     meshed: Meshed
     soil: Soil
-    conditions: Conditions
+    conditions: EdgeConditions
     loads: Timeline
     types: np.ndarray  # of the outer edges
     names: np.ndarray  # of the stations
@@ -46,7 +46,7 @@ class Section:
     reads: tuple[Path, ...] = ()
 
 
-def build(job: Job[ConsolidationSettings]) -> Section:
+def build(job: Job[ConsolidationSettings]) -> ConsolidationModel:
     inputs, problems, time = job.inputs, job.problems, job.settings.time
     if not {"domain", "boundaries"} <= inputs.layers.keys():
         problems.raise_errors()
@@ -72,7 +72,7 @@ def build(job: Job[ConsolidationSettings]) -> Section:
     observations = read_observations(inputs, time.duration, (), problems)
     soil, series = read_soil(meshed, problems), Series(inputs.layers.get("series"), time.duration, problems)
     edges = read_conditions(meshed, layer, series, soil.shares.shape[1], problems)
-    return Section(
+    return ConsolidationModel(
         inputs,
         meshed,
         soil,

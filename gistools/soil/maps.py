@@ -15,7 +15,7 @@ from gistools.meshing.contours import merged, round_step
 from gistools.meshing.rasters import faces_on, grid_over
 from gistools.reading.rasters.tiles import cell_centres
 from gistools.schema.quantities import quantity
-from gistools.soil.build import Section
+from gistools.soil.build import ConsolidationModel
 from gistools.writing.outputs import RasterOutput, VectorOutput
 from solvers.mesh.cutting import contour
 from solvers.mesh.triangles import OUTSIDE, Mesh
@@ -42,8 +42,8 @@ Fields = Mapping[str, np.ndarray]
 class Maps:
     """Each triangle is cut into four, as the solution is known at the middles of its edges too."""
 
-    def __init__(self, section: Section) -> None:
-        self._section, whole = section, section.meshed.mesh
+    def __init__(self, model: ConsolidationModel) -> None:
+        self._model, whole = model, model.meshed.mesh
         corners, middles = whole.face_nodes, len(whole.nodes) + whole.face_edges
         tips = np.stack([corners, middles, np.roll(middles, 1, axis=1)], axis=2).reshape(-1, 3)
         self.mesh = Mesh(np.r_[whole.nodes, whole.middles()], np.r_[tips, middles].astype(np.int32))
@@ -111,9 +111,9 @@ class Maps:
         return layers
 
     def edges(self) -> VectorOutput:
-        section, mesh, rows = self._section, self._section.meshed.mesh, []
-        drained = np.where(section.conditions.held[:, 2], "drained", "sealed")
-        for (kind, drainage), at in pd.Series(mesh.outer_edges).groupby([section.types, drained]):
+        model, mesh, rows = self._model, self._model.meshed.mesh, []
+        drained = np.where(model.conditions.prescribed[:, 2], "drained", "sealed")
+        for (kind, drainage), at in pd.Series(mesh.outer_edges).groupby([model.types, drained]):
             about = {
                 "type": kind.replace("_", " "),
                 "drainage": drainage,
@@ -127,6 +127,6 @@ class Maps:
         )
 
     def stations(self, columns: Mapping[str, object]) -> VectorOutput:
-        points = shapely.points(self._section.places)
-        frame = gpd.GeoDataFrame({"name": self._section.names, **columns}, geometry=points)
+        points = shapely.points(self._model.places)
+        frame = gpd.GeoDataFrame({"name": self._model.names, **columns}, geometry=points)
         return VectorOutput("stations", "Stations", frame, "stations", geometry_type="Point")

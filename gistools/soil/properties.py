@@ -10,7 +10,7 @@ from solvers.soil.materials import UNIT_WEIGHTS, Soil
 
 DEFAULTS = {"poisson": 0.3, "porosity": 0.4, "saturation": 1.0, "modulus_gain": 0.0}
 VISCOSITY = 55.0  # of water over that of air
-MILD, USELESS = 1.4, 2.5  # factors from the mean soil
+MILD, UNUSABLE = 1.4, 2.5  # factors from the mean soil
 STIFFEST = 2e6  # kPa: more is rock, or pascals
 
 
@@ -22,7 +22,7 @@ def read_soil(meshed: Meshed, problems: Problems) -> Soil:
     own |= {name: np.nan_to_num(own[name], nan=value) for name, value in DEFAULTS.items()}
     own["modulus"] = own["modulus"] + own["modulus_gain"] * (mesh.nodes[:, 1].max() - mesh.centres[:, 1])
 
-    def tell(wrong: np.ndarray, field: str, message: str, cure: str, how: str = "error") -> None:
+    def flag(wrong: np.ndarray, field: str, message: str, cure: str, how: str = "error") -> None:
         if wrong.any():
             face = int(wrong.argmax())
             owner = regions.owners([field])[face]
@@ -32,18 +32,18 @@ def read_soil(meshed: Meshed, problems: Problems) -> Soil:
     partial = own["saturation"] < 1
     for name, needed in (("modulus", True), ("kx", True), ("suction", partial), ("retention", partial)):
         cure = "Fill it in." if needed is True else "Unsaturated soil needs it."
-        tell(np.isnan(own[name]) & needed, name, "It is empty.", cure, "missing")
-    tell(own["modulus"] <= 0, "modulus_gain", "It makes the modulus negative at depth.", "Correct it.")
-    tell(
+        flag(np.isnan(own[name]) & needed, name, "It is empty.", cure, "missing")
+    flag(own["modulus"] <= 0, "modulus_gain", "It makes the modulus negative at depth.", "Correct it.")
+    flag(
         own["modulus"] > STIFFEST, "modulus", "It is as stiff as rock.", "Check that it is in kPa.", "warning"
     )
-    tell(
+    flag(
         np.abs(own["ky"] / own["kx"] - 1) > 1e-6,
         "ky",
         "The method has one conductivity for all directions.",
         "Empty ky, and give kx the one that governs drainage.",
     )
-    tell(
+    flag(
         partial & ~partial.all(),
         "saturation",
         "Part of the ground is saturated, and part is not.",
@@ -59,7 +59,7 @@ def read_soil(meshed: Meshed, problems: Problems) -> Soil:
             VISCOSITY * (1 - water) ** 2 * (1 - water**1.5) / water**3.5 * UNIT_WEIGHTS[1] / UNIT_WEIGHTS[0]
         )
         air = np.where(empty, ratio * own["kx"], own["air_conductivity"])
-        tell(
+        flag(
             empty,
             "air_conductivity",
             f"It is estimated as {air[empty.argmax()]:.2g} m/s.",
@@ -76,15 +76,17 @@ def read_soil(meshed: Meshed, problems: Problems) -> Soil:
 
 def _check_variation(soil: Soil, meshed: Meshed, problems: Problems) -> None:
     name, factors = max(soil.variation(meshed.mesh.area).items(), key=lambda pair: pair[1].max())
-    told = f"The {name} varies from its mean by a factor of up to {factors.max():.3g}"
+    message = f"The {name} varies from its mean by a factor of up to {factors.max():.3g}"
     error, place = f"{np.log(factors.max()) ** 2 / 2:.0%}", meshed.place(int(factors.argmax()))
     if factors.max() > MILD:
         harm = (
-            "The results are not to be used" if factors.max() > USELESS else f"Expect errors of about {error}"
+            "The results are not to be used"
+            if factors.max() > UNUSABLE
+            else f"Expect errors of about {error}"
         )
         cure = "Model the layer that governs alone, with its neighbours as boundaries."
         problems.warning(
-            f"{told}, which is too large for a perturbation of first order. {harm}.", cure, **place
+            f"{message}, which is too large for a perturbation of first order. {harm}.", cure, **place
         )
     elif factors.max() > 1.001:
-        problems.note(f"{told}, and is allowed for to first order.", **place)
+        problems.note(f"{message}, and is allowed for to first order.", **place)

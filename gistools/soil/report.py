@@ -13,7 +13,7 @@ from gistools.report.wording import amount, span, time_unit
 from gistools.schema.quantities import quantity
 
 
-def tell(
+def build_report(
     summary: Mapping[str, Any],
     curves: Mapping[str, Mapping[str, np.ndarray]],
     times: np.ndarray,

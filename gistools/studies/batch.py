@@ -22,9 +22,9 @@ from gistools.studies import batch_report
 from gistools.studies.batch_maps import Comparison
 from gistools.studies.members import Member, member_of
 from gistools.studies.responses import LABELS
-from gistools.studies.run_result import Outcome
-from gistools.studies.store import Store
-from gistools.studies.study import Study, leading
+from gistools.studies.run_result import RunResult
+from gistools.studies.store import BatchStore
+from gistools.studies.study import Study, with_study_report
 
 SAMPLES = 100
 MOST_DIFFERENCES = 12  # from the rows of a table; each named scenario has its own
@@ -37,8 +37,8 @@ def conduct(study: Study) -> None:
     _check(study, named, rows)
     product, base = study.base(mapped=True)
     members = [*named, *rows, *samples]
-    with closing(Store(study.out, study.runner.document, study.runner.folder)) as store:
-        outcome = _run(study, store, members)
+    with closing(BatchStore(study.out, study.runner.document, study.runner.folder)) as store:
+        result = _run(study, store, members)
         study.close()
         study.runner.progress("Comparing", None)
         comparison = Comparison(product, base, study.settings.batch.flood_depth)
@@ -47,7 +47,7 @@ def conduct(study: Study) -> None:
         ensemble = range(len(members) - len(samples or rows), len(members))
         light = []
         for index, member in enumerate(members):
-            if not (one := outcome(index)).failure:
+            if not (one := result(index)).failure:
                 comparison.add(one, member.name if index < apart else "", index in ensemble)
                 if not np.array_equal(one.along.get("profile", ()), base.along.get("profile", ())):
                     message = (
@@ -55,18 +55,22 @@ def conduct(study: Study) -> None:
                         "order if there are as many."
                     )
                     study.problems.warning(message, layer="scenarios", feature=member.name)
-            light.append(replace(one, along={}, grids={}).near(base))
+            light.append(replace(one, along={}, grids={}).with_phases_near(base))
         if all(one.failure for one in light):
             raise RunError([Problem("error", f"Every run failed. '{members[0].name}': {light[0].failure}")])
         cure = "members.csv has them all. Chances count only the runs that ended, and may be too low."
-        study.tell_of(members, light, base, cure)
+        study.warn_of_members(members, light, base, cure)
         tables = _tables([Member("base"), *members], [base, *light], [light[index] for index in ensemble])
         failed = [member.name for member, one in zip(members, light, strict=True) if one.failure]
         summary = {"members": len(members), "failed": failed, "runs": study.runs, **comparison.summary()}
-        told = batch_report.tell(tables, comparison, base, [member.name for member in members[:apart]])
+        told = batch_report.build_report(
+            tables, comparison, base, [member.name for member in members[:apart]]
+        )
         own = [replace(one, topic=f"{one.topic}, base case") for one in product.story.findings]
         product = replace(product, story=replace(product.story, findings=own))
-        product = leading(comparison.onto(product), *told, tables=tables, summary={"batch": summary})
+        product = with_study_report(
+            comparison.onto(product), *told, tables=tables, summary={"batch": summary}
+        )
         study.runner.write(study.ready.job, product, study.staging, study.out)
         if not failed:
             store.remove()
@@ -146,7 +150,7 @@ def _check(study: Study, named: list[Member], rows: list[Member]) -> None:
     study.problems.raise_errors()
 
 
-def _run(study: Study, store: Store, members: list[Member]) -> Callable[[int], Outcome]:
+def _run(study: Study, store: BatchStore, members: list[Member]) -> Callable[[int], RunResult]:
     keys, done, failed = [store.key(member) for member in members], store.done(), {}
     waiting = [index for index, key in enumerate(keys) if key not in done]
     if resumed := len(members) - len(waiting):
@@ -154,7 +158,7 @@ def _run(study: Study, store: Store, members: list[Member]) -> Callable[[int], O
     for number, (at, packed) in enumerate(
         study.stream([members[index] for index in waiting], "maps"), resumed + 1
     ):
-        if (one := Outcome.from_bytes(packed)).failure:
+        if (one := RunResult.from_bytes(packed)).failure:
             failed[waiting[at]] = one
         else:
             store.put(keys[waiting[at]], packed)
@@ -163,9 +167,9 @@ def _run(study: Study, store: Store, members: list[Member]) -> Callable[[int], O
 
 
 def _tables(
-    members: list[Member], outcomes: list[Outcome], ensemble: list[Outcome]
+    members: list[Member], results: list[RunResult], ensemble: list[RunResult]
 ) -> dict[str, pd.DataFrame]:
-    pairs, base = list(zip(members, outcomes, strict=True)), outcomes[0].stations
+    pairs, base = list(zip(members, results, strict=True)), results[0].stations
     listed = pd.DataFrame(
         {"member": member.name, "status": "failed" if one.failure else "done"}
         | {
@@ -192,7 +196,7 @@ def _tables(
     if (
         ensemble
         and sizes[0]
-        and all(one.is_like(outcomes[0]) for one in ensemble if not one.failure)
+        and all(one.has_rows_of(results[0]) for one in ensemble if not one.failure)
         and (alike := [one.stations for one in ensemble if not one.failure])
     ):
         labels, parts = {name: base[name] for name in LABELS if name in base}, []

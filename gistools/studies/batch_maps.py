@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from gistools.run.job import Product
 from gistools.schema.quantities import quantity
-from gistools.studies.run_result import Outcome
+from gistools.studies.run_result import RunResult
 from gistools.writing.outputs import RasterOutput, VectorOutput
 
 _PLACES = ("place", "profile", "failing")  # what is along the reaches, but no quantity
@@ -54,8 +54,8 @@ class Grid:
         return Grid(values, self.transform @ Affine.translation(*-before))
 
 
-def _grid(outcome: Outcome, name: str) -> Grid:
-    return Grid(outcome.grids[name], Affine(*outcome.transforms[name]))
+def _grid(result: RunResult, name: str) -> Grid:
+    return Grid(result.grids[name], Affine(*result.transforms[name]))
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Difference:
 class Comparison:
     """Takes the members one at a time, so that a large batch needs no more memory than a small one."""
 
-    def __init__(self, product: Product, base: Outcome, flood_depth: float) -> None:
+    def __init__(self, product: Product, base: RunResult, flood_depth: float) -> None:
         self._base, self._flood_depth, self._taken = base, flood_depth, set[str]()
         self._reaches = next((one for one in product.vectors if one.name == "reaches"), None)
         self._rasters, self._vectors = list[RasterOutput](), list[VectorOutput]()
@@ -79,27 +79,27 @@ class Comparison:
         self._counts: dict[str, Grid] = {}
         self._failing = np.zeros(np.shape(base.along.get("failing", ())))
 
-    def add(self, outcome: Outcome, scenario: str, counted: bool) -> None:
-        along = self._along(outcome)
+    def add(self, result: RunResult, scenario: str, counted: bool) -> None:
+        along = self._along(result)
         if scenario:
-            self._add_differences(outcome, along, scenario)
+            self._add_differences(result, along, scenario)
         if not counted:
             return
         self.count += 1
         self._failing = self._failing + along.get("failing", 0)
         for name, source, least in (("flood", "max_depth", self._flood_depth), ("failing", "failing", 0.5)):
-            if source in outcome.grids:
-                own = _grid(outcome, source)
-                first = _grid(self._base if source in self._base.grids else outcome, source)
+            if source in result.grids:
+                own = _grid(result, source)
+                first = _grid(self._base if source in self._base.grids else result, source)
                 total = self._counts.get(name) or replace(
                     first, values=np.zeros(first.values.shape, np.float32)
                 )
                 self._counts[name] = total = total.covering(own, 0)
                 np.add(total.values, own.on(total) > least, out=total.values)
 
-    def _along(self, outcome: Outcome) -> dict[str, np.ndarray]:
+    def _along(self, result: RunResult) -> dict[str, np.ndarray]:
         """On the base case's segments and flows."""
-        own, base = outcome.along, self._base.along
+        own, base = result.along, self._base.along
         if not base:
             return {}
         at: Any = slice(None)
@@ -113,13 +113,13 @@ class Comparison:
         names = (name for name in base if name in own and name not in _PLACES[:2])
         return {name: np.where(rows[:, None] < 0, np.nan, own[name][rows][:, at]) for name in names}
 
-    def _add_differences(self, outcome: Outcome, along: dict[str, np.ndarray], scenario: str) -> None:
+    def _add_differences(self, result: RunResult, along: dict[str, np.ndarray], scenario: str) -> None:
         slug = re.sub(r"[^a-z0-9]+", "_", scenario.casefold()).strip("_")[:40]
         slug = f"{slug}_{len(self._taken) + 1}" if not slug or slug in self._taken else slug
         self._taken.add(slug)
         first, changes = len(self._taken) == 1, dict[str, np.ndarray]()
-        for name in (name for name in self._base.grids if name in outcome.grids and name != "failing"):
-            after = _grid(outcome, name)
+        for name in (name for name in self._base.grids if name in result.grids and name != "failing"):
+            after = _grid(result, name)
             before = _grid(self._base, name).covering(after)
             pair = np.array([before.values, after.on(before)])
             if name == "max_depth":  # dry ground has a depth of zero

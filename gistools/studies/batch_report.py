@@ -9,13 +9,13 @@ from gistools.report.blocks import COLOURS, Chart, Finding, Section, Series, Tab
 from gistools.report.wording import amount, area, count, figure, fixed, time_unit
 from gistools.schema.quantities import DERIVED, quantity
 from gistools.studies.batch_maps import Comparison
-from gistools.studies.run_result import Outcome
+from gistools.studies.run_result import RunResult
 
 MOST_FINDINGS, MOST_CHARTS, MOST_ROWS = 3, 6, 120
 
 
-def tell(
-    tables: dict[str, pd.DataFrame], comparison: Comparison, base: Outcome, scenarios: list[str]
+def build_report(
+    tables: dict[str, pd.DataFrame], comparison: Comparison, base: RunResult, scenarios: list[str]
 ) -> tuple[str, list[Finding], list[Section]]:
     members, findings, sections = tables["members"], _chances(comparison), []
     if scenarios:
@@ -60,7 +60,7 @@ def _changes(comparison: Comparison) -> list[Finding]:
     return list(findings.values())
 
 
-def _scenarios(members: pd.DataFrame, comparison: Comparison, base: Outcome) -> Section:
+def _scenarios(members: pd.DataFrame, comparison: Comparison, base: RunResult) -> Section:
     rows = [
         [one.scenario, quantity(one.quantity).title, figure(-one.fall), figure(one.rise)]
         for one in comparison.differences

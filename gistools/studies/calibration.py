@@ -17,9 +17,9 @@ from gistools.run.runner import Runner
 from gistools.schema.quantities import quantity
 from gistools.studies.calibrated_model import write_calibrated
 from gistools.studies.members import Member
-from gistools.studies.run_result import Outcome
-from gistools.studies.study import Study, leading
-from solvers.fitting.estimation import Estimate, Space, estimate
+from gistools.studies.run_result import RunResult
+from gistools.studies.study import Study, with_study_report
+from solvers.fitting.estimation import Estimate, ParameterSpace, estimate
 
 # How far off a good observation may be. Any other quantity has SHARE of its mean.
 UNCERTAINTY = {"temperature": 0.5, "ph": 0.1, "phase": 3.0, "settlement": 0.002, "displacement_x": 0.002}
@@ -39,13 +39,13 @@ def conduct(study: Study) -> None:
             cure = 'Give it its own, as in layers = { observations = "…" }.'
             study.problems.error("It has no observations.", cure, layer="events", feature=event.name)
         try:
-            study.subject.build(event, Problems(), "figures")
+            study.member_runner.build(event, Problems(), "figures")
         except InputError as error:
             study.problems.error(str(error), layer="events", feature=event.name)
     study.problems.raise_errors()
     # Run here first, so that workers find the solver compiled.
     with study.ready.job.solving():
-        first = [study.subject.run(event, "figures") for event in events]
+        first = [study.member_runner.run(event, "figures") for event in events]
     rows = _observations(study, events, first)
     used = rows[rows["use"] == "calibration"].sort_values(["event", "station", "profile", "quantity", "time"])
     fitted = [event for event in events if event.name in set(used["event"])]
@@ -55,25 +55,25 @@ def conduct(study: Study) -> None:
     )
     weights, failures = 1 / used["quantity"].map(_uncertainties(study, used)).to_numpy(), list[str]()
 
-    def misfit(trials: np.ndarray) -> np.ndarray:
+    def residuals_at(trials: np.ndarray) -> np.ndarray:
         members = [_with(event, study, values) for values in trials for event in fitted]
-        outcomes = study.outcomes(members, STAGE, counted=False)
-        failures.extend(one.failure for one in outcomes if one.failure)
+        results = study.results(members, STAGE, counted=False)
+        failures.extend(one.failure for one in results if one.failure)
         sizes = np.tile(np.diff(offsets), len(trials))
-        computed = [_computed(one, size) for one, size in zip(outcomes, sizes, strict=True)]
-        misses = np.concatenate(computed).reshape(len(trials), -1)[:, picks] - used["value"].to_numpy()
-        return np.asarray(misses * weights)
+        computed = [_computed(one, size) for one, size in zip(results, sizes, strict=True)]
+        residuals = np.concatenate(computed).reshape(len(trials), -1)[:, picks] - used["value"].to_numpy()
+        return np.asarray(residuals * weights)
 
-    space = Space(*np.array([(one.min, one.max) for one in study.parameters]).T)
+    space = ParameterSpace(*np.array([(one.min, one.max) for one in study.parameters]).T)
     series = used.groupby(["event", "station", "profile", "quantity"]).ngroup().to_numpy()
     seed = options.seed if options.method == "global" else None
     try:
-        found = estimate(misfit, space, study.start, series, options.runs // len(fitted), seed)
+        found = estimate(residuals_at, space, study.start, series, options.runs // len(fitted), seed)
     except ValueError as error:
         raise RunError(
             [Problem("error", f"{error} {''.join(failures[-1:])}", "Give the parameters a value.")]
         ) from None
-    last = study.outcomes([_with(event, study, found.values) for event in events], STAGE, counted=False)
+    last = study.results([_with(event, study, found.values) for event in events], STAGE, counted=False)
     sizes = [(rows["event"] == event.name).sum() for event in events]
     rows = rows.rename(columns={"computed": "before"}).drop(columns="row")
     rows["computed"] = np.concatenate([_computed(one, size) for one, size in zip(last, sizes, strict=True)])
@@ -85,22 +85,22 @@ def _with(event: Member, study: Study, values: np.ndarray) -> Member:
     return replace(event, values=dict(zip(study.names, values.tolist(), strict=True)) | dict(event.values))
 
 
-def _computed(outcome: Outcome, size: int) -> np.ndarray:
-    values = outcome.fit.get("computed", np.empty(0))
+def _computed(result: RunResult, size: int) -> np.ndarray:
+    values = result.fit.get("computed", np.empty(0))
     return values if len(values) == size else np.full(size, np.nan)
 
 
-def _observations(study: Study, events: list[Member], outcomes: list[Outcome]) -> pd.DataFrame:
+def _observations(study: Study, events: list[Member], results: list[RunResult]) -> pd.DataFrame:
     """Of all events, with the `use` of each."""
     options, parts = study.settings.calibration, []
-    for event, outcome in zip(events, outcomes, strict=True):
-        if outcome.failure:
-            raise RunError([Problem("error", f"'{event.name}' fails before any fitting. {outcome.failure}")])
-        if len(own := pd.DataFrame(outcome.fit)):
-            late = own["time"] >= _seconds(options.validate_from, outcome.start)
+    for event, result in zip(events, results, strict=True):
+        if result.failure:
+            raise RunError([Problem("error", f"'{event.name}' fails before any fitting. {result.failure}")])
+        if len(own := pd.DataFrame(result.fit)):
+            late = own["time"] >= _seconds(options.validate_from, result.start)
             parts.append(own.assign(event=event.name, row=np.arange(len(own)), late=late))
         elif event.variant:
-            message = " ".join(["None of its observations can be used.", *outcome.warnings])
+            message = " ".join(["None of its observations can be used.", *result.warnings])
             raise InputError([Problem("error", message, layer="events", feature=event.name)])
     if not parts:
         cure = "Add stations, and a table of observations with station, time, quantity and value."
@@ -152,22 +152,22 @@ def _write(study: Study, found: Estimate, rows: pd.DataFrame, failures: list[str
     values, old = dict(zip(study.names, found.values.tolist(), strict=True)), study.runner
     document = dict(old.document) | {
         "parameters": [
-            one.model_dump(exclude_unset=True) | ({} if idle else {"value": values[one.label]})
-            for one, idle in zip(study.parameters, found.idle, strict=True)
+            one.model_dump(exclude_unset=True) | ({} if insensitive else {"value": values[one.label]})
+            for one, insensitive in zip(study.parameters, found.insensitive, strict=True)
         ]
     }
     write_calibrated(document, old, study.staging, study.out)
     runner = Runner(document, old.folder, None, old.progress)
     ready = runner.build()
     product, problems = ready.solve(study.staging), runner.problems
-    for event, outcome in events:
-        for text in filter(None, [outcome.failure, *outcome.warnings]):
+    for event, result in events:
+        for text in filter(None, [result.failure, *result.warnings]):
             problems.warning(text, layer="events", feature=event.name)
     if failures:
         problems.note(
             f"{count(len(failures), 'trial')} failed, and the search went round them: {failures[0]}"
         )
-    _review(study, found, problems)
+    _check_results(study, found, problems)
     fits = {use: fit(own)["fit_overall"] for use, own in rows.groupby("use")}
     before = {use: fit(own.assign(computed=own["before"]))["fit_overall"] for use, own in rows.groupby("use")}
     scale = _uncertainties(study, rows[rows["use"] == "calibration"])
@@ -186,7 +186,7 @@ def _write(study: Study, found: Estimate, rows: pd.DataFrame, failures: list[str
     table = pd.DataFrame(
         {
             "name": study.names,
-            "start": study.own,
+            "start": study.base_values,
             "value": found.values,
             "low": found.intervals[:, 0],
             "high": found.intervals[:, 1],
@@ -211,22 +211,26 @@ def _write(study: Study, found: Estimate, rows: pd.DataFrame, failures: list[str
         "calibration": rows[["event", "use", *rows.columns.drop(["event", "use"])]],
     }
     lead = f"Calibrated on {count(int((rows['use'] == 'calibration').sum()), 'observation')}."
-    product = leading(product, lead, *_story(table, found, before, fits), tables=tables, summary=summary)
+    product = with_study_report(
+        product, lead, *_report(table, found, before, fits), tables=tables, summary=summary
+    )
     runner.write(ready.job, product, study.staging, study.out)
 
 
-def _review(study: Study, found: Estimate, problems: Problems) -> None:
+def _check_results(study: Study, found: Estimate, problems: Problems) -> None:
     names = np.array(study.names)
-    for name in names[found.idle]:
+    for name in names[found.insensitive]:
         cure = "Check that no other layer overrides it, or observe where it matters. It is left as it was."
         problems.warning("It has no effect on the observations.", cure, layer="parameters", feature=str(name))
-    if found.tangled.any():
+    if found.collinear.any():
         # One alone is tangled with a mix of the others: name the nearest of them.
-        others = np.abs(found.correlation - np.eye(len(names)))[found.tangled].argmax(axis=1)
-        tangled = names[np.union1d(np.flatnonzero(found.tangled), others)]
-        message = f"The data cannot tell apart {listing(map(str, tangled))}: other values would fit as well."
+        others = np.abs(found.correlation - np.eye(len(names)))[found.collinear].argmax(axis=1)
+        collinear = names[np.union1d(np.flatnonzero(found.collinear), others)]
+        message = (
+            f"The data cannot tell apart {listing(map(str, collinear))}: other values would fit as well."
+        )
         problems.warning(message, "Fix one of them, or observe at more places or flows.", layer="parameters")
-    for name, value in zip(names[found.bounded], found.values[found.bounded], strict=True):
+    for name, value in zip(names[found.at_bound], found.values[found.at_bound], strict=True):
         cure = "Widen the range if that is physical. Or else look for what it makes up for."
         problems.warning(
             f"It ended at an end of its range, {value:.4g}.", cure, layer="parameters", feature=str(name)
@@ -235,10 +239,10 @@ def _review(study: Study, found: Estimate, problems: Problems) -> None:
         problems.warning("The search stopped before it had settled.", "Raise [calibration] runs.")
 
 
-def _story(
+def _report(
     table: pd.DataFrame, found: Estimate, before: Any, after: Any
 ) -> tuple[list[Finding], list[Section]]:
-    doubtful = found.idle | found.tangled | found.bounded
+    doubtful = found.insensitive | found.collinear | found.at_bound
     findings = [
         Finding(
             row.name,

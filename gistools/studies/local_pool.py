@@ -14,22 +14,22 @@ from typing import Any
 import loky
 
 from gistools.run.job import Detail
-from gistools.studies.members import Member, Subject
-from gistools.studies.run_result import Outcome
+from gistools.studies.members import Member, MemberRunner
+from gistools.studies.run_result import RunResult
 
 AHEAD = 4  # members in the queue for each worker
 WORTH_STARTING = 3.0  # s of work; a worker takes about that long to load
 _THREADS = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _DIED = "Its process died, perhaps for lack of memory."
 
-_subject: Subject  # of a worker process
+_member_runner: MemberRunner  # of a worker process
 
 
 class LocalPool:
     """It works in this process until there is enough to do for workers to pay."""
 
-    def __init__(self, subject: Subject, workers: int | None, seconds: float) -> None:
-        self._subject, self._each, self._spent = subject, seconds, 0.0
+    def __init__(self, member_runner: MemberRunner, workers: int | None, seconds: float) -> None:
+        self._member_runner, self._each, self._spent = member_runner, seconds, 0.0
         self._workers = workers or loky.cpu_count()
         self._executor: Any = None
 
@@ -40,15 +40,15 @@ class LocalPool:
             if self._workers > 1 and len(waiting) > 1 and ahead > WORTH_STARTING:
                 break
             (index, member), began = waiting.popleft(), time.perf_counter()
-            outcome = self._subject.run(member, detail).to_bytes()
+            result = self._member_runner.run(member, detail).to_bytes()
             self._each = time.perf_counter() - began
             self._spent += self._each
-            yield index, outcome
+            yield index, result
         while waiting:
             suspects = yield from self._drain(waiting, detail, AHEAD * self._workers)
             while suspects:  # one at a time, to find the one that kills its process
                 for index, _ in (yield from self._drain(suspects, detail, 1)):
-                    yield index, Outcome(_DIED).to_bytes()
+                    yield index, RunResult(_DIED).to_bytes()
 
     def _drain(self, waiting: deque[tuple[int, Member]], detail: Detail, most: int) -> Any:
         """Yields outcomes. If a process dies, it returns the members that were under way."""
@@ -59,8 +59,8 @@ class LocalPool:
                     future = executor.submit(_run, waiting[0][1], detail)
                     running[future] = waiting.popleft()
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    outcome = future.result()
-                    yield running.pop(future)[0], outcome
+                    result = future.result()
+                    yield running.pop(future)[0], result
         except loky.BrokenProcessPool:
             self.close()
         return deque(running.values())
@@ -68,7 +68,7 @@ class LocalPool:
     def _start(self) -> Any:
         if self._executor is None:
             threads = dict.fromkeys(_THREADS, str(max(loky.cpu_count() // self._workers, 1)))
-            model = self._subject.document, self._subject.folder
+            model = self._member_runner.document, self._member_runner.folder
             self._executor = loky.ProcessPoolExecutor(
                 self._workers, initializer=_begin, initargs=model, env=threads
             )
@@ -86,10 +86,10 @@ def _begin(document: Mapping[str, Any], folder: Path) -> None:
             time.sleep(1)
         os._exit(1)
 
-    global _subject
-    _subject, first = Subject(document, folder), os.getppid()
+    global _member_runner
+    _member_runner, first = MemberRunner(document, folder), os.getppid()
     threading.Thread(target=follow_parent, daemon=True).start()
 
 
 def _run(member: Member, detail: Detail) -> bytes:
-    return _subject.run(member, detail).to_bytes()
+    return _member_runner.run(member, detail).to_bytes()

@@ -15,7 +15,7 @@ from gistools.run.job import Detail
 from gistools.run.parameters import Change, given_values, needs_reading, parameters_of
 from gistools.schema.settings import Settings
 from gistools.schema.studies import Variant
-from gistools.studies.run_result import Outcome
+from gistools.studies.run_result import RunResult
 
 MOST_OPEN = 8  # variants whose layers stay in memory
 
@@ -46,21 +46,28 @@ def member_of(variant: Variant, place: tuple[str, int], settings: Settings) -> M
     return Member(variant.name, values, tuple(changes), place if apart else None)
 
 
-class Subject:
+class MemberRunner:
     def __init__(self, document: Mapping[str, Any], folder: Path, case: Case | None = None) -> None:
         self.document, self.folder = document, folder
         self._cases: dict[tuple[str, int] | None, Case] = {None: case} if case else {}
-        self._told: dict[tuple[str, int] | None, Problems] = {}  # on reading each
+        self._read_problems: dict[tuple[str, int] | None, Problems] = {}  # on reading each
 
     def case(self, place: tuple[str, int] | None, problems: Problems) -> Case:
         if place not in self._cases:
-            (kind, settings), self._told[place] = parse_settings(self._document_of(place)), Problems()
-            case = Case(settings, read_inputs(kind, settings, self.folder, self._told[place]), self.folder)
-            case.build(given_values(settings), self._told[place])  # what it keeps must not depend on a member
+            (kind, settings), self._read_problems[place] = (
+                parse_settings(self._document_of(place)),
+                Problems(),
+            )
+            case = Case(
+                settings, read_inputs(kind, settings, self.folder, self._read_problems[place]), self.folder
+            )
+            case.build(
+                given_values(settings), self._read_problems[place]
+            )  # what it keeps must not depend on a member
             if len(self._cases) > MOST_OPEN:
                 del self._cases[next(key for key in self._cases if key)]
             self._cases[place] = case
-        problems.extend(self._told[place] if place else ())
+        problems.extend(self._read_problems[place] if place else ())
         return self._cases[place]
 
     def _document_of(self, place: tuple[str, int] | None) -> Mapping[str, Any]:
@@ -79,14 +86,14 @@ class Subject:
             [*given_values(case.settings, member.values), *member.changes], problems, detail=detail
         )
 
-    def run(self, member: Member, detail: Detail) -> Outcome:
+    def run(self, member: Member, detail: Detail) -> RunResult:
         """A failure is an outcome too."""
         problems = Problems()
         try:
             ready = self.build(member, problems, detail)
             product = ready.solve(self.folder)  # it writes nothing at this detail
-            return Outcome.of(product, problems, ready.job.inputs.start, detail == "maps")
+            return RunResult.of(product, problems, ready.job.inputs.start, detail == "maps")
         except ThalwegError as error:
-            return Outcome(str(error))
+            return RunResult(str(error))
         except Exception as error:  # one member must not lose the rest, whatever is wrong with it
-            return Outcome(f"{type(error).__name__}: {error}")
+            return RunResult(f"{type(error).__name__}: {error}")

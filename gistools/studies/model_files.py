@@ -70,7 +70,7 @@ def files_of(document: Mapping[str, Any], folder: Path) -> dict[Path, list[Path]
 
 
 @dataclass(frozen=True, eq=False)
-class Parcel:
+class ModelBundle:
     """A model with the contents of its files, each dataset in a numbered folder of its own."""
 
     document: dict[str, Any]
@@ -79,7 +79,7 @@ class Parcel:
     version: str
 
     @classmethod
-    def pack(cls, document: Mapping[str, Any], folder: Path) -> Parcel:
+    def pack(cls, document: Mapping[str, Any], folder: Path) -> ModelBundle:
         datasets = files_of(document, folder)
         places = {path: f"{number}/{path.name}" for number, path in enumerate(datasets)}
 

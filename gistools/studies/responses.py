@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gistools.studies.run_result import Outcome
+from gistools.studies.run_result import RunResult
 
 LABELS = ("station", "time", "profile")
 
 
-def responses(outcome: Outcome, keyed: bool = True) -> tuple[Any, np.ndarray]:
+def responses(result: RunResult, keyed: bool = True) -> tuple[Any, np.ndarray]:
     """What each number is, and the numbers: each station's values, or their extremes and mean in time."""
-    table, keys, values = outcome.stations, [], []
+    table, keys, values = result.stations, [], []
     stations = table["station"]
-    lasting = "profile" not in table and len(np.unique(table["time"])) > 1
+    transient = "profile" not in table and len(np.unique(table["time"])) > 1
     starts = np.flatnonzero(np.r_[True, stations[1:] != stations[:-1]][: len(stations)])
     for name in (name for name in table if name not in LABELS and table[name].dtype.kind == "f"):
         found, rows = {"": table[name]}, np.arange(len(stations))
-        if lasting:
+        if transient:
             mean = np.add.reduceat(table[name], starts) / np.diff(np.r_[starts, len(stations)])
             found = {
                 "highest": np.fmax.reduceat(table[name], starts),
@@ -36,6 +36,6 @@ def responses(outcome: Outcome, keyed: bool = True) -> tuple[Any, np.ndarray]:
                 if keyed
                 else []
             )
-    keys += [("", "", name, "") for name in outcome.figures]
+    keys += [("", "", name, "") for name in result.figures]
     frame = pd.DataFrame(keys, columns=["station", "profile", "quantity", "statistic"]) if keyed else None
-    return frame, np.concatenate([*values, list(outcome.figures.values())])
+    return frame, np.concatenate([*values, list(result.figures.values())])

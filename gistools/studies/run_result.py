@@ -18,7 +18,7 @@ _GROUPS = ("stations", "fit", "along", "grids")
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class RunResult:
     """Plain arrays, which are quick to send and safe to store."""
 
     failure: str = ""
@@ -32,7 +32,7 @@ class Outcome:
     grids: dict[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, product: Product, problems: Problems, start: Any, mapped: bool) -> Outcome:
+    def of(cls, product: Product, problems: Problems, start: Any, mapped: bool) -> RunResult:
         rasters = product.compared if mapped else ()
         figures = _figures(product.summary)
         for one in rasters:
@@ -52,15 +52,15 @@ class Outcome:
             {one.name: one.values for one in rasters},
         )
 
-    def is_like(self, base: Outcome) -> bool:
+    def has_rows_of(self, base: RunResult) -> bool:
         """Whether its stations have the same rows."""
         labels = (name for name in ("station", "time", "profile") if name in base.stations)
         return all(np.array_equal(self.stations.get(name, ()), base.stations[name]) for name in labels)
 
-    def near(self, base: Outcome) -> Outcome:
+    def with_phases_near(self, base: RunResult) -> RunResult:
         """With its phases within half a turn of the base case's."""
         phases = [name for name in base.stations if "phase" in name and name in self.stations]
-        if not phases or not self.is_like(base):
+        if not phases or not self.has_rows_of(base):
             return self
         turns = {name: np.round((base.stations[name] - self.stations[name]) / 360) for name in phases}
         return replace(
@@ -76,7 +76,7 @@ class Outcome:
         )
 
     @classmethod
-    def from_bytes(cls, packed: bytes) -> Outcome:
+    def from_bytes(cls, packed: bytes) -> RunResult:
         text, _, data = zlib.decompress(packed).partition(b"\n")
         head, at = json.loads(text), 0
         for group, name, dtype, shape in head.pop("arrays"):

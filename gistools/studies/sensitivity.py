@@ -15,8 +15,8 @@ from gistools.run.parameters import Change, is_level
 from gistools.schema.studies import MOST_RUNS
 from gistools.studies.members import Member
 from gistools.studies.responses import responses
-from gistools.studies.run_result import Outcome
-from gistools.studies.study import Study, leading
+from gistools.studies.run_result import RunResult
+from gistools.studies.study import Study, with_study_report
 
 SAMPLES = {"morris": 20, "sobol": 128}
 FEWEST = 4  # whole paths or samples
@@ -30,15 +30,15 @@ _ACROSS = {"morris": "Change over the parameter's whole range", "sobol": "Share 
 def conduct(study: Study) -> None:
     study.require_parameters()
     options = study.settings.sensitivity
-    members, design = _nudged(study), _design(study)
+    members, design = _one_at_a_time(study), _design(study)
     sampled = [Member(f"sample {i + 1}", values) for i, values in enumerate(study.sampled(design))]
     product, base = study.base(mapped=False)
     keys, usual = responses(base)
     if not len(usual):
         raise InputError([Problem("error", "The model has no stations to report on.", "Add some.")])
-    outcomes = study.outcomes([*members, *sampled], "Varying the parameters")
-    study.tell_of([*members, *sampled], outcomes, base, "Their results are left out.")
-    found = np.array([_aligned(one.near(base), len(usual)) for one in outcomes])
+    results = study.results([*members, *sampled], "Varying the parameters")
+    study.warn_of_members([*members, *sampled], results, base, "Their results are left out.")
+    found = np.array([_aligned(one.with_phases_near(base), len(usual)) for one in results])
 
     size = len(study.names)
     table = pd.concat(
@@ -53,24 +53,26 @@ def conduct(study: Study) -> None:
     table["elasticity"] = change.mask(table["quantity"].str.contains("^(?:level|head|temperature)$|phase"))
     if sampled:
         table = pd.concat([table, _indices(study, design, found[2 * size :])], axis=1)
-    _review(study, table)
+    _check_results(study, table)
     draw_tornado(table, options.change).savefig(study.staging / "tornado.png", dpi=130)
     summary = {"sensitivity": {"method": options.method, "change": options.change, "runs": study.runs}}
     lead = f"How {count(size, 'parameter')} move the results."
-    product = leading(product, lead, *_story(study, table), tables={"sensitivity": table}, summary=summary)
+    product = with_study_report(
+        product, lead, *_report(study, table), tables={"sensitivity": table}, summary=summary
+    )
     study.runner.write(study.ready.job, product, study.staging, study.out)
 
 
-def _aligned(outcome: Outcome, size: int) -> np.ndarray:
-    values = np.empty(0) if outcome.failure else responses(outcome, keyed=False)[1]
+def _aligned(result: RunResult, size: int) -> np.ndarray:
+    values = np.empty(0) if result.failure else responses(result, keyed=False)[1]
     return values if len(values) == size else np.full(size, np.nan)
 
 
-def _nudged(study: Study) -> list[Member]:
+def _one_at_a_time(study: Study) -> list[Member]:
     """Each parameter down, and then each up. Features that differ keep their proportions."""
     members, change = [], study.settings.sensitivity.change
     for sign, word in ((-1, "down"), (1, "up")):
-        for one, own in zip(study.parameters, study.own, strict=True):
+        for one, own in zip(study.parameters, study.base_values, strict=True):
             member = Member(f"{one.label} {word}")
             place = {"layer": "parameters", "feature": one.label}
             if np.isnan(own):
@@ -144,14 +146,14 @@ def _indices(study: Study, design: np.ndarray, found: np.ndarray) -> pd.DataFram
     return pd.DataFrame(np.concatenate(rows), columns=names)
 
 
-def _review(study: Study, table: pd.DataFrame) -> None:
+def _check_results(study: Study, table: pd.DataFrame) -> None:
     moved = (table["up"] - table["down"]).abs().groupby(table["parameter"]).max()
     for name in moved.index[moved == 0]:
         cure = "Check that no other layer overrides it."
         study.problems.warning("It changes no result.", cure, layer="parameters", feature=name)
 
 
-def _story(study: Study, table: pd.DataFrame) -> tuple[list[Finding], list[Section]]:
+def _report(study: Study, table: pd.DataFrame) -> tuple[list[Finding], list[Section]]:
     options, findings, tornados, indices = study.settings.sensitivity, [], [], []
     share = f"{100 * options.change:g} %"
     for rows in chosen_outputs(table):

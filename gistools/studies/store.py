@@ -11,12 +11,12 @@ from typing import Any
 from gistools.reading.files import checksum
 from gistools.studies.members import Member
 from gistools.studies.model_files import files_of, is_path, with_sources
-from gistools.studies.run_result import Outcome
+from gistools.studies.run_result import RunResult
 from gistools.version import __version__
 from gistools.writing.failures import writing
 
 
-class Store:
+class BatchStore:
     """A member is known by all that it depends on, so an edit to the model never brings back a stale one."""
 
     def __init__(self, out: Path, document: Mapping[str, Any], folder: Path) -> None:
@@ -46,14 +46,14 @@ class Store:
     def done(self) -> set[str]:
         return {key for (key,) in self._database.execute("SELECT key FROM members")}
 
-    def put(self, key: str, outcome: bytes) -> None:
+    def put(self, key: str, result: bytes) -> None:
         with writing(self.path, sqlite3.Error):
             self._database.execute(
-                "INSERT OR REPLACE INTO members VALUES (?, ?, ?)", [key, self._model, outcome]
+                "INSERT OR REPLACE INTO members VALUES (?, ?, ?)", [key, self._model, result]
             )
 
-    def get(self, key: str) -> Outcome:
-        return Outcome.from_bytes(
+    def get(self, key: str) -> RunResult:
+        return RunResult.from_bytes(
             self._database.execute("SELECT outcome FROM members WHERE key = ?", [key]).fetchone()[0]
         )
 

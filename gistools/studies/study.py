@@ -20,8 +20,8 @@ from gistools.run.runner import Runner
 from gistools.schema.studies import Parameter, Studied
 from gistools.studies.cluster_pool import ClusterPool
 from gistools.studies.local_pool import LocalPool
-from gistools.studies.members import Member, Subject, member_of
-from gistools.studies.run_result import Outcome
+from gistools.studies.members import Member, MemberRunner, member_of
+from gistools.studies.run_result import RunResult
 
 
 class Study:
@@ -40,11 +40,11 @@ class Study:
             raise InputError(f"A {settings.kind} model fits itself, and has no parameters. Use thalweg run.")
         self.runner, self.ready, self.staging, self.out = runner, ready, staging, out
         self.settings, self.parameters, self.problems = settings, settings.parameters, runner.problems
-        self.subject = Subject(runner.document, runner.folder, runner.case)
+        self.member_runner = MemberRunner(runner.document, runner.folder, runner.case)
         self.names, self.runs, self._seconds = [one.label for one in self.parameters], 0, 0.0
         self._workers = workers
         self._pool: LocalPool | ClusterPool | None = (
-            ClusterPool(self.subject, scheduler) if scheduler else None
+            ClusterPool(self.member_runner, scheduler) if scheduler else None
         )
 
     def close(self) -> None:
@@ -59,7 +59,7 @@ class Study:
             raise InputError([Problem("error", "The model has no parameters to vary.", cure)])
 
     @cached_property
-    def own(self) -> np.ndarray:
+    def base_values(self) -> np.ndarray:
         """The model's value of each parameter; NaN where it has none."""
         case = self.runner.case
         return np.array([own_value(one, case.settings, case.inputs) for one in self.parameters])
@@ -69,7 +69,7 @@ class Study:
         middles = [
             np.sqrt(one.min * one.max) if one.min > 0 else (one.min + one.max) / 2 for one in self.parameters
         ]
-        return np.where(np.isnan(self.own), middles, self.own)
+        return np.where(np.isnan(self.base_values), middles, self.base_values)
 
     def sampled(self, shares: np.ndarray) -> list[dict[str, float]]:
         """The values at rows of quantiles."""
@@ -87,30 +87,30 @@ class Study:
                 self.problems.error("Its name is taken.", "Give it another.", layer=role, feature=member.name)
             taken.add(member.name.casefold())
 
-    def base(self, mapped: bool) -> tuple[Product, Outcome]:
+    def base(self, mapped: bool) -> tuple[Product, RunResult]:
         """The model as it stands, with all its results."""
         product = self.ready.solve(self.staging)
         self._seconds = product.summary["solve_seconds"]
-        return product, Outcome.of(product, self.problems, self.ready.job.inputs.start, mapped)
+        return product, RunResult.of(product, self.problems, self.ready.job.inputs.start, mapped)
 
     def stream(self, members: Sequence[Member], detail: Detail) -> Iterator[tuple[int, bytes]]:
-        self._pool = self._pool or LocalPool(self.subject, self._workers, self._seconds)
+        self._pool = self._pool or LocalPool(self.member_runner, self._workers, self._seconds)
         for found in self._pool.run(members, detail):
             self.runs += 1
             yield found
 
-    def outcomes(self, members: Sequence[Member], stage: str, counted: bool = True) -> list[Outcome]:
+    def results(self, members: Sequence[Member], stage: str, counted: bool = True) -> list[RunResult]:
         found = {}
         for index, packed in self.stream(members, "figures"):
-            found[index] = Outcome.from_bytes(packed)
+            found[index] = RunResult.from_bytes(packed)
             self.runner.progress(stage, len(found) / len(members) if counted else None)
         return [found[index] for index in range(len(members))]
 
-    def tell_of(
-        self, members: Sequence[Member], outcomes: Sequence[Outcome], base: Outcome, cure: str
+    def warn_of_members(
+        self, members: Sequence[Member], results: Sequence[RunResult], base: RunResult, cure: str
     ) -> None:
         """The failures, and the warnings that the model itself does not give."""
-        pairs = list(zip(members, outcomes, strict=True))
+        pairs = list(zip(members, results, strict=True))
         if failed := [(member.name, one.failure) for member, one in pairs if one.failure]:
             message = f"{len(failed):,} of {count(len(pairs), 'run')} failed. The first is '{failed[0][0]}':"
             self.problems.warning(f"{message} {failed[0][1].splitlines()[0]}", cure)
@@ -125,7 +125,7 @@ class Study:
             )
 
 
-def leading(
+def with_study_report(
     product: Product, lead: str, findings: Sequence[Finding], sections: Sequence[Section], **more: Any
 ) -> Product:
     """With a study's part of the report before the model's own. `more` is for Product.adding."""

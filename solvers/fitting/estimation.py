@@ -9,16 +9,16 @@ import numpy as np
 from scipy import optimize, stats
 
 # Weighted residuals for each row of parameters, so that the rows can run side by side. NaN where one fails.
-Misfit = Callable[[np.ndarray], np.ndarray]
+ResidualFunction = Callable[[np.ndarray], np.ndarray]
 
 STEP = 0.005  # of a value: well over the noise of a solver that picks its own steps
-TANGLED = 0.99  # the multiple correlation beyond which other parameters can stand in for one
-IDLE = 1e-3  # uncertainties that the whole range of a parameter must move the results by
+COLLINEAR = 0.99  # the multiple correlation beyond which other parameters can stand in for one
+INSENSITIVE = 1e-3  # uncertainties that the whole range of a parameter must move the results by
 POPULATION, SMALLEST = 8, 32  # for each parameter, and in all
 
 
 @dataclass(frozen=True, eq=False)
-class Space:
+class ParameterSpace:
     """Ranges as a cube from 1 to 2, in logarithms where they are positive."""
 
     low: np.ndarray
@@ -48,14 +48,19 @@ class Estimate:
     values: np.ndarray
     intervals: np.ndarray  # of 95 %, within the ranges
     correlation: np.ndarray
-    idle: np.ndarray  # it changes nothing
-    tangled: np.ndarray  # others can undo what it does
-    bounded: np.ndarray  # it ended at an end of its range
+    insensitive: np.ndarray  # it changes nothing
+    collinear: np.ndarray  # others can undo what it does
+    at_bound: np.ndarray  # it ended at an end of its range
     converged: bool
 
 
 def estimate(
-    misfit: Misfit, space: Space, start: np.ndarray, series: np.ndarray, runs: int, seed: int | None = None
+    residuals_at: ResidualFunction,
+    space: ParameterSpace,
+    start: np.ndarray,
+    series: np.ndarray,
+    runs: int,
+    seed: int | None = None,
 ) -> Estimate:
     """With a `seed`, the whole range is searched first. `series` labels residuals that follow in time."""
     known: dict[bytes, np.ndarray] = {}
@@ -63,11 +68,13 @@ def estimate(
     def many(places: np.ndarray) -> np.ndarray:
         if fresh := [row for row in places if row.tobytes() not in known]:
             known.update(
-                zip((row.tobytes() for row in fresh), misfit(space.values(np.array(fresh))), strict=True)
+                zip(
+                    (row.tobytes() for row in fresh), residuals_at(space.values(np.array(fresh))), strict=True
+                )
             )
         return np.array([known[row.tobytes()] for row in places])
 
-    def slopes(place: np.ndarray, both: bool = False) -> np.ndarray:
+    def jacobian(place: np.ndarray, both: bool = False) -> np.ndarray:
         inward = np.diag(np.where(place + space.steps > 2, -space.steps, space.steps))
         here, ahead = many(place[None])[0], many(place + inward)
         found = (ahead - here) / inward.diagonal()[:, None]
@@ -101,43 +108,49 @@ def estimate(
     found = optimize.least_squares(
         lambda place: many(place[None])[0],
         place,
-        slopes,
+        jacobian,
         bounds=(1, 2),
         ftol=1e-6,
         xtol=1e-6,
         gtol=1e-10,
         max_nfev=min(max((runs - len(known)) // (size + 1), 2), 100),
     )
-    spread, correlation, idle, tangled = _certainty(slopes(found.x, both=True), found.fun, series)
+    spread, correlation, insensitive, collinear = _uncertainty(
+        jacobian(found.x, both=True), found.fun, series
+    )
     intervals = space.values(found.x + np.outer((-1, 1), spread)).T
     values = space.values(found.x)
-    bounded = (np.abs(found.x - 1.5) > 0.499) & ~idle
+    at_bound = (np.abs(found.x - 1.5) > 0.499) & ~insensitive
     return Estimate(
-        np.where(idle, np.clip(start, space.low, space.high), values),
+        np.where(insensitive, np.clip(start, space.low, space.high), values),
         intervals,
         correlation,
-        idle,
-        tangled,
-        bounded,
+        insensitive,
+        collinear,
+        at_bound,
         found.status > 0,
     )
 
 
-def _certainty(slopes: np.ndarray, residuals: np.ndarray, series: np.ndarray) -> tuple[np.ndarray, ...]:
+def _uncertainty(jacobian: np.ndarray, residuals: np.ndarray, series: np.ndarray) -> tuple[np.ndarray, ...]:
     """From the model linearised about the fit: half of each interval, and what is wrong with each."""
-    lengths = np.linalg.norm(slopes, axis=0)
-    idle = lengths < IDLE
-    unit = slopes / np.where(idle, np.inf, lengths)
+    lengths = np.linalg.norm(jacobian, axis=0)
+    insensitive = lengths < INSENSITIVE
+    unit = jacobian / np.where(insensitive, np.inf, lengths)
     inverse = np.linalg.inv(unit.T @ unit + 1e-12 * np.eye(len(lengths)))
     inflation = inverse.diagonal()
     correlation = inverse / np.sqrt(np.outer(inflation, inflation))
-    tangled = (inflation > 1 / (1 - TANGLED**2)) & ~idle
-    spare = len(residuals) - (~idle).sum()
-    if spare < 1:
-        return np.full(len(lengths), np.inf), correlation, idle, tangled
+    collinear = (inflation > 1 / (1 - COLLINEAR**2)) & ~insensitive
+    freedom = len(residuals) - (~insensitive).sum()
+    if freedom < 1:
+        return np.full(len(lengths), np.inf), correlation, insensitive, collinear
     # Misses that follow one another tell less than as many separate ones.
     follows, squares = series[1:] == series[:-1], residuals @ residuals
-    memory = np.clip((residuals[1:] * residuals[:-1]) @ follows / max(squares, 1e-300), 0, 0.999)
-    worth = max(spare * (1 - memory) / (1 + memory), min(spare, 2))
-    spread = stats.t.ppf(0.975, worth) * np.sqrt(squares / worth * inflation) / np.maximum(lengths, 1e-300)
-    return np.where(idle | (inflation > 1e5), np.inf, spread), correlation, idle, tangled
+    autocorrelation = np.clip((residuals[1:] * residuals[:-1]) @ follows / max(squares, 1e-300), 0, 0.999)
+    effective_freedom = max(freedom * (1 - autocorrelation) / (1 + autocorrelation), min(freedom, 2))
+    spread = (
+        stats.t.ppf(0.975, effective_freedom)
+        * np.sqrt(squares / effective_freedom * inflation)
+        / np.maximum(lengths, 1e-300)
+    )
+    return np.where(insensitive | (inflation > 1e5), np.inf, spread), correlation, insensitive, collinear

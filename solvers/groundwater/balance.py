@@ -9,15 +9,22 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from solvers.groundwater.diamond import Diamond
+from solvers.groundwater.diamond import DiamondScheme
 from solvers.groundwater.flow_laws import Dupuit, Saturated
 from solvers.groundwater.free_surface import FreeSurface
 from solvers.groundwater.linear import MOST_FACTORED, Solver, prepare
-from solvers.groundwater.problem import Feed, Forcing, Ground, Held, Leak, State
+from solvers.groundwater.problem import (
+    BoundaryConditions,
+    HeadBoundary,
+    Leakage,
+    PorousMedium,
+    SpecifiedFlow,
+    State,
+)
 
 CONVERGED = 1e-11  # of the water that moves
-PATIENCE = 8  # iterations
-LAST_OF_A_WELL = 0.2  # share of a well that can still give all that is asked
+UNDAMPED_ITERATIONS = 8  # iterations
+LEAST_WET_SCREEN = 0.2  # share of a well that can still give all that is asked
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +33,8 @@ class Balance:
     data: np.ndarray  # of the boundary
     flows: np.ndarray
     inflows: list[np.ndarray]  # of each part of the forcing
-    gain: np.ndarray  # of each face, from all sides
-    drawing: np.ndarray  # how much less it gains from feeds and leaks for a rise of the unknown
+    net_inflow: np.ndarray  # of each face, from all sides
+    leakage_slope: np.ndarray  # how much less it gains from feeds and leaks for a rise of the unknown
 
     def totals(self) -> np.ndarray:
         """What enters, and what leaves."""
@@ -35,66 +42,87 @@ class Balance:
         return np.array([every[every > 0].sum(), -every[every < 0].sum()])
 
 
-class Equations:
-    """`alive` is called at each iteration, so that a run can be cancelled."""
+class FlowEquations:
+    """`check_cancelled` is called at each iteration, so that a run can be cancelled."""
 
-    def __init__(self, ground: Ground, forcing: Forcing, datum: float, alive: Callable[[], object]) -> None:
-        self.ground, self.forcing, self.datum, self._alive = ground, forcing, datum, alive
-        self.scheme = Diamond(ground, [part for part in forcing.parts if isinstance(part, Held)])
-        law = FreeSurface if ground.free_surface else Saturated if ground.bottom is None else Dupuit
-        self.law = law(ground, self.scheme, datum)
+    def __init__(
+        self,
+        medium: PorousMedium,
+        conditions: BoundaryConditions,
+        datum: float,
+        check_cancelled: Callable[[], object],
+    ) -> None:
+        self.medium, self.conditions, self.datum, self._check_cancelled = (
+            medium,
+            conditions,
+            datum,
+            check_cancelled,
+        )
+        self.scheme = DiamondScheme(
+            medium, [condition for condition in conditions.parts if isinstance(condition, HeadBoundary)]
+        )
+        law = FreeSurface if medium.free_surface else Saturated if medium.bottom is None else Dupuit
+        self.law = law(medium, self.scheme, datum)
         self._solvers: dict[str, Solver] = {}  # by the length of the step
         self.factorisations = 0
-        self.worst = 0  # the face that balanced least
+        self.worst_face = 0  # the face that balanced least
 
     def _data(self, values: np.ndarray) -> np.ndarray:
         data = np.zeros((len(self.scheme.outer), 2))
-        for part in self.forcing.parts:
-            if isinstance(part, Held):
-                data[self.scheme.rows(part.edges)] = values[part.column] - self.datum + part.offsets
-            elif isinstance(part, Feed) and part.edges is not None:
-                data[self.scheme.rows(part.edges)] += values[part.column] * part.amounts[:, None]
+        for condition in self.conditions.parts:
+            if isinstance(condition, HeadBoundary):
+                data[self.scheme.rows(condition.edges)] = (
+                    values[condition.column] - self.datum + condition.offsets
+                )
+            elif isinstance(condition, SpecifiedFlow) and condition.edges is not None:
+                data[self.scheme.rows(condition.edges)] += (
+                    values[condition.column] * condition.amounts[:, None]
+                )
         return data
 
     def _exchange(
-        self, part: Feed | Leak, values: np.ndarray, unknown: np.ndarray, yielding: Any
+        self,
+        condition: SpecifiedFlow | Leakage,
+        values: np.ndarray,
+        unknown: np.ndarray,
+        available_share: Any,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The inflow to each of a part's faces, and its derivative."""
-        share, slope = (one[part.faces] for one in yielding)
-        if isinstance(part, Leak):
-            head, floors = unknown[part.faces], part.floors - self.datum
-            level = np.maximum(values[part.column] + part.offsets - self.datum, floors)
-            wanted = part.conductance * (level - np.maximum(head, floors))
-            rising = -part.conductance * (head >= floors)
+        share, slope = (one[condition.faces] for one in available_share)
+        if isinstance(condition, Leakage):
+            head, bottoms = unknown[condition.faces], condition.bottoms - self.datum
+            level = np.maximum(values[condition.column] + condition.offsets - self.datum, bottoms)
+            wanted = condition.conductance * (level - np.maximum(head, bottoms))
+            derivative = -condition.conductance * (head >= bottoms)
         else:
-            wanted, rising = values[part.column] * part.amounts, 0 * share
-            if part.is_well and values[part.column] < 0:
-                wanted = wanted / max(np.average(share, weights=part.amounts), LAST_OF_A_WELL)
+            wanted, derivative = values[condition.column] * condition.amounts, 0 * share
+            if condition.is_well and values[condition.column] < 0:
+                wanted = wanted / max(np.average(share, weights=condition.amounts), LEAST_WET_SCREEN)
         return np.where(wanted < 0, wanted * share, wanted), np.where(
-            wanted < 0, rising * share + wanted * slope, rising
+            wanted < 0, derivative * share + wanted * slope, derivative
         )
 
     def balance(self, unknown: np.ndarray, values: np.ndarray, flows: np.ndarray | None = None) -> Balance:
-        data, yielding, inflows = self._data(values), self.law.yielding(unknown), []
+        data, available_share, inflows = self._data(values), self.law.available_share(unknown), []
         flows = self.law.flows(unknown, data) if flows is None else flows
-        gain, drawing = -(self.scheme.outflow @ flows), np.zeros(len(unknown))
-        for part in self.forcing.parts:
-            if isinstance(part, Held):
-                inflows.append(-flows[part.edges])
+        net_inflow, leakage_slope = -(self.scheme.outflow @ flows), np.zeros(len(unknown))
+        for condition in self.conditions.parts:
+            if isinstance(condition, HeadBoundary):
+                inflows.append(-flows[condition.edges])
                 continue
-            inflow, rising = self._exchange(part, values, unknown, yielding)
-            np.add.at(gain, part.faces, inflow)
-            np.subtract.at(drawing, part.faces, rising)
+            inflow, derivative = self._exchange(condition, values, unknown, available_share)
+            np.add.at(net_inflow, condition.faces, inflow)
+            np.subtract.at(leakage_slope, condition.faces, derivative)
             inflows.append(inflow)
-        return Balance(unknown, data, flows, inflows, gain, drawing)
+        return Balance(unknown, data, flows, inflows, net_inflow, leakage_slope)
 
     def _solver(self, key: str, now: Balance, capacity: np.ndarray | float, fresh: bool) -> Solver:
         if fresh or key not in self._solvers:
             self._solvers.pop(key, None)
-            while len(self._solvers) >= min(8, 2 + MOST_FACTORED // len(now.gain)):
+            while len(self._solvers) >= min(8, 2 + MOST_FACTORED // len(now.net_inflow)):
                 del self._solvers[next(iter(self._solvers))]
-            spreading = self.scheme.outflow @ self.law.derivatives(now.unknown, now.data)
-            self._solvers[key] = prepare(spreading + sparse.diags_array(now.drawing + capacity))
+            flow_jacobian = self.scheme.outflow @ self.law.derivatives(now.unknown, now.data)
+            self._solvers[key] = prepare(flow_jacobian + sparse.diags_array(now.leakage_slope + capacity))
             self.factorisations += 1
         return self._solvers[key]
 
@@ -113,27 +141,33 @@ class Equations:
         """
         now, before, least = self.balance(unknown, values), np.inf, np.inf
         for iteration in range(iterations):
-            self._alive()
+            self._check_cancelled()
             change, capacity = stored(now.unknown) if stored else (0.0, 0.0)
-            miss = now.gain - change / step
-            size, moving = np.abs(miss).sum(), now.totals().sum() + np.abs(change).sum() / step
-            self.worst = int(np.abs(np.nan_to_num(miss)).argmax())
-            if size <= tolerance * moving:
+            residual = now.net_inflow - change / step
+            norm, throughflow = np.abs(residual).sum(), now.totals().sum() + np.abs(change).sum() / step
+            self.worst_face = int(np.abs(np.nan_to_num(residual)).argmax())
+            if norm <= tolerance * throughflow:
                 return now
             try:
-                move = self._solver(f"{step:.6g}", now, capacity / step, size > 0.2 * before)(miss)
+                correction = self._solver(f"{step:.6g}", now, capacity / step, norm > 0.2 * before)(residual)
             except RuntimeError:  # singular
                 return None
-            if not np.isfinite(move).all():
+            if not np.isfinite(correction).all():
                 return None
-            if iteration > PATIENCE and size > least and not self.law.is_linear:  # it goes round in circles
-                move *= 0.5
-            unknown, before, least = self.law.limited(now.unknown, now.unknown + move), size, min(least, size)
-            tiny = np.abs(move).max() < 1e-12 * (1 + np.abs(unknown).max())
+            if (
+                iteration > UNDAMPED_ITERATIONS and norm > least and not self.law.is_linear
+            ):  # it goes round in circles
+                correction *= 0.5
+            unknown, before, least = (
+                self.law.limit_step(now.unknown, now.unknown + correction),
+                norm,
+                min(least, norm),
+            )
+            tiny = np.abs(correction).max() < 1e-12 * (1 + np.abs(unknown).max())
             flows = None
-            if self.law.is_linear or (np.abs(move).max() < 1e-9 and iteration):
+            if self.law.is_linear or (np.abs(correction).max() < 1e-9 and iteration):
                 # Adding the change keeps the digits that a nearly level head in gravel would lose.
-                flows = now.flows + self.law.derivatives(now.unknown, now.data) @ move
+                flows = now.flows + self.law.derivatives(now.unknown, now.data) @ correction
             now = self.balance(unknown, values, flows)
             if tiny:
                 return now
@@ -141,8 +175,8 @@ class Equations:
 
     def state(self, now: Balance, time: float) -> State:
         law, flows = self.law, now.flows.copy()
-        for part, inflow in zip(self.forcing.parts, now.inflows, strict=True):
-            if isinstance(part, Feed) and part.edges is not None:
-                flows[part.edges] -= inflow
+        for condition, inflow in zip(self.conditions.parts, now.inflows, strict=True):
+            if isinstance(condition, SpecifiedFlow) and condition.edges is not None:
+                flows[condition.edges] -= inflow
         heads = law.head(now.unknown) + self.datum, law.node_head(now.unknown, now.data) + self.datum
         return State(time, *heads, flows, now.inflows, law.saturation(now.unknown))

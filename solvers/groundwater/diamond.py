@@ -16,12 +16,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from solvers.groundwater.node_heads import vertex_weights
-from solvers.groundwater.problem import Ground, Held
+from solvers.groundwater.node_heads import node_weights
+from solvers.groundwater.problem import HeadBoundary, PorousMedium
 from solvers.mesh.triangles import OUTSIDE
 
 
-def matrix(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> Any:
+def sparse_matrix(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> Any:
     values, rows, columns = (part.ravel() for part in np.broadcast_arrays(values, rows, columns))
     kept = values != 0
     return sparse.csr_array(
@@ -29,34 +29,34 @@ def matrix(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> Any:
     )
 
 
-class Diamond:
+class DiamondScheme:
     """The boundary's `data` have a row for each outer edge and a column for each of its ends.
 
-    They are heads where the edge `is_held`, and elsewhere the inflow through it.
+    They are heads where the edge `has_head`, and elsewhere the inflow through it.
     """
 
-    def __init__(self, ground: Ground, held: Sequence[Held]) -> None:
-        mesh, self.outer = ground.mesh, ground.mesh.outer_edges
+    def __init__(self, medium: PorousMedium, heads: Sequence[HeadBoundary]) -> None:
+        mesh, self.outer = medium.mesh, medium.mesh.outer_edges
         (left, right), edges = mesh.edge_faces.T, np.arange(len(mesh.edge_faces))
         resistance = np.full(len(self.outer), np.inf)
-        for one in held:
+        for one in heads:
             resistance[self.rows(one.edges)] = one.resistance
-        self.is_held, inner = np.isfinite(resistance), right != OUTSIDE
+        self.has_head, inner = np.isfinite(resistance), right != OUTSIDE
 
         normal = mesh.normals()
         length = np.hypot(*normal.T)
         normal /= length[:, None]
         tangent, start = normal[:, ::-1] * (-1, 1), mesh.nodes[mesh.edge_nodes[:, 0]]
-        drags, places = [], []
+        resistances, places = [], []
         for faces, sign in ((left, -1), (right, 1)):
             offset = mesh.centres[faces] - start
-            drags.append(
-                sign * np.einsum("ij,ij->i", offset, normal) / ground.conductivity(faces, normal, normal)
+            resistances.append(
+                sign * np.einsum("ij,ij->i", offset, normal) / medium.conductivity(faces, normal, normal)
             )
-            skew = drags[-1] * ground.conductivity(faces, normal, tangent)
+            skew = resistances[-1] * medium.conductivity(faces, normal, tangent)
             places.append((np.einsum("ij,ij->i", offset, tangent) - sign * skew) / length)
-        drags[1][self.outer] = resistance
-        self.conductance = ground.sections / (drags[0] + drags[1])
+        resistances[1][self.outer] = resistance
+        self.conductance = medium.edge_areas / (resistances[0] + resistances[1])
 
         # Beyond an outer edge stands the boundary's head, opposite the centre.
         opposite = ((mesh.centres[left[self.outer]] - start[self.outer]) * tangent[self.outer]).sum(
@@ -72,42 +72,48 @@ class Diamond:
         own = self._skew[self.outer] * (resistance == 0)
         self._skew[self.outer] -= own
         self._opposite = opposite
-        self._own = matrix(own[:, None] * (1, -1), self.outer[:, None], ends, (len(edges), ends.size))
+        self._own = sparse_matrix(own[:, None] * (1, -1), self.outer[:, None], ends, (len(edges), ends.size))
         signs = np.column_stack([np.ones(len(edges)), -1.0 * inner])
-        self._across = matrix(signs, edges[:, None], mesh.edge_faces, (len(edges), len(mesh)))
-        self._along = matrix((1.0, -1.0), edges[:, None], mesh.edge_nodes, (len(edges), len(mesh.nodes)))
+        self._across = sparse_matrix(signs, edges[:, None], mesh.edge_faces, (len(edges), len(mesh)))
+        self._along = sparse_matrix(
+            (1.0, -1.0), edges[:, None], mesh.edge_nodes, (len(edges), len(mesh.nodes))
+        )
         self.outflow = sparse.csr_array(self._across.T)  # of each face, from the flows of the edges
-        self._nodes_by_faces, self._nodes_by_data = self._node_weights(ground, length, resistance)
+        self._nodes_by_faces, self._nodes_by_data = self._node_weights(medium, length, resistance)
 
     def rows(self, edges: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.outer, edges)
 
-    def _node_weights(self, ground: Ground, length: np.ndarray, resistance: np.ndarray) -> tuple[Any, Any]:
-        mesh, outer, fixed = ground.mesh, self.outer, resistance == 0
+    def _node_weights(
+        self, medium: PorousMedium, length: np.ndarray, resistance: np.ndarray
+    ) -> tuple[Any, Any]:
+        mesh, outer, fixed = medium.mesh, self.outer, resistance == 0
         leakage = np.zeros(len(length))
         leakage[outer[~fixed]] = length[outer[~fixed]] / resistance[~fixed]
         corners = np.argsort(mesh.face_nodes, axis=None, kind="stable")
         nodes = mesh.face_nodes.ravel()[corners]
         first = np.searchsorted(nodes, np.arange(len(mesh.nodes) + 1))
-        weights, inflows = vertex_weights(
-            mesh.nodes, mesh.face_nodes, mesh.face_edges, ground.tensor, first, corners, leakage
+        weights, inflows = node_weights(
+            mesh.nodes, mesh.face_nodes, mesh.face_edges, medium.tensor, first, corners, leakage
         )
         known = np.bincount(mesh.edge_nodes[outer[fixed]].ravel(), minlength=len(mesh.nodes))
-        by_faces = matrix(weights * (known[nodes] == 0), nodes, corners // 3, (len(mesh.nodes), len(mesh)))
+        by_faces = sparse_matrix(
+            weights * (known[nodes] == 0), nodes, corners // 3, (len(mesh.nodes), len(mesh))
+        )
 
         by_corner, ends = np.empty_like(inflows), np.arange(2 * len(outer)).reshape(-1, 2)
         by_corner[corners], faces = inflows, mesh.edge_faces[outer, 0]
         side = (mesh.face_edges[faces] == outer[:, None]).argmax(axis=1)
         weights = np.column_stack([by_corner[3 * faces + side, 0], by_corner[3 * faces + (side + 1) % 3, 1]])
-        weights *= np.where(self.is_held, leakage[outer], length[outer] / ground.sections[outer])[:, None]
+        weights *= np.where(self.has_head, leakage[outer], length[outer] / medium.edge_areas[outer])[:, None]
         meeting = known[mesh.edge_nodes[outer]]
         weights = np.where(meeting > 0, fixed[:, None] / np.maximum(meeting, 1), weights)
-        return by_faces, matrix(weights, mesh.edge_nodes[outer], ends, (len(mesh.nodes), ends.size))
+        return by_faces, sparse_matrix(weights, mesh.edge_nodes[outer], ends, (len(mesh.nodes), ends.size))
 
     def nodes(self, head: np.ndarray, data: np.ndarray) -> np.ndarray:
         return self._nodes_by_faces @ head + self._nodes_by_data @ data.ravel()
 
-    def beyond(self, data: np.ndarray) -> np.ndarray:
+    def outer_head(self, data: np.ndarray) -> np.ndarray:
         """The head across each outer edge."""
         return data[:, 0] + self._opposite * (data[:, 1] - data[:, 0])
 
@@ -118,7 +124,7 @@ class Diamond:
     def flows(self, head: np.ndarray, data: np.ndarray) -> np.ndarray:
         """Out of each edge's first face; nothing where the inflow is given."""
         drop = self._across @ head
-        drop[self.outer] -= self.beyond(data)
+        drop[self.outer] -= self.outer_head(data)
         return self.conductance * drop + self.skews(head, data)
 
     def skew_derivatives(self) -> tuple[Any, Any]:

@@ -15,10 +15,10 @@ from scipy import sparse
 from scipy.interpolate import NdBSpline, make_interp_spline
 from scipy.sparse.linalg import splu
 
-from solvers.groundwater.quadrilateral_map import Mapping, square_grid
+from solvers.groundwater.quadrilateral_map import QuadrilateralMap, square_grid
 
 POINTS = 49  # along a side
-REACH, WIDTH = 16, 2.2  # M and σ, in grid steps
+HALF_WIDTH, SIGMA = 16, 2.2  # M and σ, in grid steps
 DEGREE = 5  # of the extrapolation
 
 
@@ -32,26 +32,26 @@ class Side:
 
 def kernel_derivatives(count: int) -> tuple[np.ndarray, np.ndarray]:
     """The first and the second, as matrices on points from −1 to 1."""
-    k = np.r_[-REACH:0, 1 : REACH + 1]
-    envelope = (-1.0) ** (k + 1) * np.exp(-(k**2) / (2 * WIDTH**2))
-    first = np.insert(envelope / k, REACH, 0)
-    second = np.insert(2 * envelope * (1 / k**2 + 1 / WIDTH**2), REACH, 0)
-    second[REACH] = -second.sum()  # −π²/3 − 1/σ², but for the kernel's tails
+    k = np.r_[-HALF_WIDTH:0, 1 : HALF_WIDTH + 1]
+    envelope = (-1.0) ** (k + 1) * np.exp(-(k**2) / (2 * SIGMA**2))
+    first = np.insert(envelope / k, HALF_WIDTH, 0)
+    second = np.insert(2 * envelope * (1 / k**2 + 1 / SIGMA**2), HALF_WIDTH, 0)
+    second[HALF_WIDTH] = -second.sum()  # −π²/3 − 1/σ², but for the kernel's tails
     inner = np.arange(DEGREE + 1.0)
-    beyond = polynomial.polyvander(np.arange(-REACH, 0.0), DEGREE) @ np.linalg.inv(
+    beyond = polynomial.polyvander(np.arange(-HALF_WIDTH, 0.0), DEGREE) @ np.linalg.inv(
         polynomial.polyvander(inner, DEGREE)
     )
     ghosts = np.pad(beyond, ((0, 0), (0, count - DEGREE - 1)))
     extended, step = np.r_[ghosts, np.eye(count), ghosts[::-1, ::-1]], 2 / (count - 1)
-    windows = np.lib.stride_tricks.sliding_window_view(extended, 2 * REACH + 1, axis=0)
+    windows = np.lib.stride_tricks.sliding_window_view(extended, 2 * HALF_WIDTH + 1, axis=0)
     return windows @ first / step, windows @ second / step**2
 
 
-class Convolution:
+class DscSolution:
     """Solves ∇·(K ∇h) + recharge = 0 in uniform ground."""
 
     def __init__(
-        self, mapping: Mapping, tensor: np.ndarray, sides: Sequence[Side], recharge: float = 0.0
+        self, mapping: QuadrilateralMap, tensor: np.ndarray, sides: Sequence[Side], recharge: float = 0.0
     ) -> None:
         self._mapping, square, scale = mapping, square_grid(POINTS), np.trace(tensor)
         (first, second), same = map(sparse.csr_array, kernel_derivatives(POINTS)), sparse.eye_array(POINTS)
@@ -67,12 +67,12 @@ class Convolution:
         known = -recharge / scale * inside
 
         places = [(square[:, axis] == sign, axis, sign) for axis, sign in ((1, -1), (0, 1), (1, 1), (0, -1))]
-        held = np.any([on & side.is_head for (on, _, _), side in zip(places, sides, strict=True)], axis=0)
+        has_head = np.any([on & side.is_head for (on, _, _), side in zip(places, sides, strict=True)], axis=0)
         for (on, axis, sign), side in zip(places, sides, strict=True):  # at a corner, two conditions add up
             if side.is_head:
                 system, known = system + sparse.diags_array(1.0 * on), known + on * side.value
                 continue
-            weight = (on & ~held) / metric[:, axis, axis]
+            weight = (on & ~has_head) / metric[:, axis, axis]
             system = system + sum(
                 sparse.diags_array(sign * weight * metric[:, axis, k]) @ slopes[k] for k in range(2)
             )

@@ -12,7 +12,7 @@ import numpy as np
 
 from solvers.compiled import compiled, inner
 
-FIRMNESS = 10.0  # of the flux's continuity, against the heads
+FLUX_WEIGHT = 10.0  # of the flux's continuity, against the heads
 
 
 @inner
@@ -52,7 +52,7 @@ def _product(tensor: np.ndarray, face: int, ax: float, ay: float, bx: float, by:
 
 
 @compiled
-def vertex_weights(
+def node_weights(
     nodes: np.ndarray,
     face_nodes: np.ndarray,
     face_edges: np.ndarray,
@@ -101,7 +101,7 @@ def vertex_weights(
             rows[i, 0], rows[i, 1 + a], rows[i, 1 + b] = weight, weight / 3, weight / 3
         for j in range(edges):
             rows[faces + j, 0] = leakage[listed[j]]
-            scales[j] = FIRMNESS * np.sqrt(scales[j]) / (scales[j] + leakage[listed[j]])
+            scales[j] = FLUX_WEIGHT * np.sqrt(scales[j]) / (scales[j] + leakage[listed[j]])
             for column in range(edges + 1):
                 rows[faces + j, column] *= scales[j]
         for i in range(edges + 1):

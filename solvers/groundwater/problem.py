@@ -15,7 +15,7 @@ from solvers.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False)
-class Ground:
+class PorousMedium:
     """Arrays have a value for each face.
 
     In plan, `tensor` and `storage` are those of the whole `thickness`. With a `bottom`, only the part of it
@@ -38,7 +38,7 @@ class Ground:
         return self.mesh.area * (2 * np.pi * self.mesh.centres[:, 0] if self.axisymmetric else 1.0)
 
     @cached_property
-    def sections(self) -> np.ndarray:
+    def edge_areas(self) -> np.ndarray:
         """The area of each edge, for a unit of thickness."""
         lengths = np.hypot(*self.mesh.normals().T)
         if not self.axisymmetric:
@@ -64,7 +64,7 @@ class Ground:
         outward = (
             np.where(mesh.edge_faces[edges, 0] == np.arange(len(mesh))[:, None], 1, -1) / mesh.area[:, None]
         )
-        outward *= (np.hypot(*mesh.normals().T) / self.sections)[edges]
+        outward *= (np.hypot(*mesh.normals().T) / self.edge_areas)[edges]
         offsets = np.stack([(mesh.side(k) + 2 * mesh.side((k + 2) % 3)) / 6 for k in range(3)], axis=2)
         rows = 3 * np.arange(len(mesh) + 1)
         return [
@@ -90,7 +90,7 @@ def conductivity_tensor(along: np.ndarray, across: np.ndarray, angle: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
-class Held:
+class HeadBoundary:
     """A head on outer edges, behind a resistance in s/m for the tensor's unit of thickness.
 
     Its value is a column of the forcing, plus `offsets` at both ends of each edge. Under a free surface, it
@@ -104,7 +104,7 @@ class Held:
 
 
 @dataclass(frozen=True, eq=False)
-class Feed:
+class SpecifiedFlow:
     """An inflow to each face: its amount times a column of the forcing. It may come through outer `edges`."""
 
     faces: np.ndarray
@@ -115,20 +115,20 @@ class Feed:
 
 
 @dataclass(frozen=True, eq=False)
-class Leak:
-    """An inflow of conductance × (level − head) to each face. A head under `floors` draws no more."""
+class Leakage:
+    """An inflow of conductance × (level − head) to each face. A head under `bottoms` draws no more."""
 
     faces: np.ndarray
     conductance: np.ndarray
     column: int
-    floors: np.ndarray | float = -np.inf
+    bottoms: np.ndarray | float = -np.inf
     offsets: np.ndarray | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
-class Forcing:
+class BoundaryConditions:
     values: Timeline
-    parts: tuple[Held | Feed | Leak, ...] = ()
+    parts: tuple[HeadBoundary | SpecifiedFlow | Leakage, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +152,7 @@ class Run:
     factorisations: int = 0
 
 
-def bodies(mesh: Mesh) -> np.ndarray:
+def connected_parts(mesh: Mesh) -> np.ndarray:
     """A number for each face, shared by those that water can pass between."""
     left, right = mesh.edge_faces[mesh.edge_faces[:, 1] != OUTSIDE].T
     return connected_components(

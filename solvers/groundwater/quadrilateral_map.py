@@ -25,7 +25,7 @@ def _fit_side(line: np.ndarray, degree: int) -> tuple[np.ndarray, float]:
     inverse = np.linalg.inv(polynomial.polyvander(knots, degree))
     length = np.hypot(*np.diff(points, axis=0).T).sum()
 
-    def misses(moves: np.ndarray) -> np.ndarray:
+    def residuals(moves: np.ndarray) -> np.ndarray:
         curve, places = inverse @ (guess + np.pad(moves.reshape(-1, 2), ((1, 1), (0, 0)))), spread
         for _ in range(6):
             offset = points.T - polynomial.polyval(places, curve)
@@ -34,21 +34,21 @@ def _fit_side(line: np.ndarray, degree: int) -> tuple[np.ndarray, float]:
         # A weak pull keeps the nodes of a straight side evenly spaced.
         return np.r_[(offset[0] * y - offset[1] * x) / np.hypot(x, y), 0.02 * moves] / length
 
-    best = least_squares(misses, np.zeros(2 * degree - 2), x_scale=length, gtol=1e-14)
+    best = least_squares(residuals, np.zeros(2 * degree - 2), x_scale=length, gtol=1e-14)
     return guess + np.pad(best.x.reshape(-1, 2), ((1, 1), (0, 0))), float(
         length * np.abs(best.fun[:SAMPLES]).max()
     )
 
 
 @dataclass(frozen=True, eq=False)
-class Mapping:
+class QuadrilateralMap:
     """From the square of −1 to 1. Its sides run anticlockwise from the bottom."""
 
     coefficients: np.ndarray  # of the powers of ξ and η, for x and y
-    strays: np.ndarray  # how far each side is from the line that it stands for
+    deviations: np.ndarray  # how far each side is from the line that it stands for
 
     @classmethod
-    def fit(cls, sides: Sequence[np.ndarray], nodes: int) -> Mapping:
+    def fit(cls, sides: Sequence[np.ndarray], nodes: int) -> QuadrilateralMap:
         degree = nodes // 4
         fitted = [_fit_side(side, degree) for side in sides]
         run, one = np.linspace(-1, 1, degree + 1)[:-1], np.ones(degree)
@@ -57,7 +57,9 @@ class Mapping:
         coefficients = np.zeros((len(used), 2))
         powers = polynomial.polyvander2d(xi, eta, (degree, degree))[:, used]
         coefficients[used] = np.linalg.solve(powers, np.concatenate([points[:-1] for points, _ in fitted]))
-        return cls(coefficients.reshape(degree + 1, degree + 1, 2), np.array([stray for _, stray in fitted]))
+        return cls(
+            coefficients.reshape(degree + 1, degree + 1, 2), np.array([deviation for _, deviation in fitted])
+        )
 
     def at(self, square: np.ndarray, by_xi: int = 0, by_eta: int = 0) -> np.ndarray:
         """Points, or a derivative of them."""

@@ -12,37 +12,46 @@ from typing import Any
 import numpy as np
 
 from solvers.errors import SolverError
-from solvers.groundwater.balance import CONVERGED, Balance, Equations
+from solvers.groundwater.balance import CONVERGED, Balance, FlowEquations
 from solvers.groundwater.free_surface import FreeSurface
-from solvers.groundwater.problem import Feed, Forcing, Ground, Run, State
+from solvers.groundwater.problem import BoundaryConditions, PorousMedium, Run, SpecifiedFlow, State
 
-STAGE = 1 - 0.5**0.5
+GAMMA = 1 - 0.5**0.5
 TOLERANCE = 3e-4  # of the greatest change so far: the first-order error of a step
 FRONT_TOLERANCE = 0.1  # of the mean saturation of the faces that fill or drain in a step
-ROUGH = 1e-3  # of the water that moves, for a guess
+ROUGH_TOLERANCE = 1e-3  # of the water that moves, for a guess
 FIRST_STEP = 0.01  # of the time to the next output
 
 
-def _datum(forcing: Forcing, otherwise: float) -> float:
-    values = forcing.values.values[0]
-    heads = [np.max(values[one.column] + one.offsets) for one in forcing.parts if not isinstance(one, Feed)]
+def _datum(conditions: BoundaryConditions, otherwise: float) -> float:
+    values = conditions.values.values[0]
+    heads = [
+        np.max(values[one.column] + one.offsets)
+        for one in conditions.parts
+        if not isinstance(one, SpecifiedFlow)
+    ]
     return float(max(heads, default=otherwise))
 
 
-def solve_steady(ground: Ground, forcing: Forcing, alive: Callable[[], object] = lambda: None) -> Run:
+def solve_steady(
+    medium: PorousMedium, conditions: BoundaryConditions, check_cancelled: Callable[[], object] = lambda: None
+) -> Run:
     """With the forcing's first values."""
-    equations, values = Equations(ground, forcing, _datum(forcing, 0.0), alive), forcing.values.values[0]
-    head = np.zeros(len(ground.mesh))
-    if ground.bottom is not None and ground.thickness is not None:
-        head = np.maximum(head, ground.bottom - equations.datum + 0.5 * ground.thickness)
-    elif ground.free_surface:
-        head = np.maximum(head, ground.mesh.centres[:, 1] - equations.datum)
+    equations, values = (
+        FlowEquations(medium, conditions, _datum(conditions, 0.0), check_cancelled),
+        conditions.values.values[0],
+    )
+    head = np.zeros(len(medium.mesh))
+    if medium.bottom is not None and medium.thickness is not None:
+        head = np.maximum(head, medium.bottom - equations.datum + 0.5 * medium.thickness)
+    elif medium.free_surface:
+        head = np.maximum(head, medium.mesh.centres[:, 1] - equations.datum)
     unknown = equations.law.unknown(head)
     if isinstance(equations.law, FreeSurface):
-        found = _by_degrees(equations, equations.law, unknown, values)
+        found = _by_continuation(equations, equations.law, unknown, values)
     else:
         found = equations.solve(unknown, values, 80)
-    found = found or _settle(equations, unknown, values)
+    found = found or _by_pseudo_time(equations, unknown, values)
     entering, leaving = found.totals()
     error = (
         abs(entering - leaving) / entering
@@ -53,21 +62,23 @@ def solve_steady(ground: Ground, forcing: Forcing, alive: Callable[[], object] =
     return Run(equations.state(found, 0.0), 1, error, factorisations=equations.factorisations)
 
 
-def _by_degrees(
-    equations: Equations, law: FreeSurface, unknown: np.ndarray, values: np.ndarray
+def _by_continuation(
+    equations: FlowEquations, law: FreeSurface, unknown: np.ndarray, values: np.ndarray
 ) -> Balance | None:
     """With no skew part the scheme is monotone, and Newton's method finds its water table from afar."""
-    reached, stride, law.skewing = 0.0, 1.0, 0.0
-    found = equations.solve(unknown, values, 120, tolerance=ROUGH)
+    reached, stride, law.skew_weight = 0.0, 1.0, 0.0
+    found = equations.solve(unknown, values, 120, tolerance=ROUGH_TOLERANCE)
     while found and reached < 1 and stride > 0.03:
-        law.skewing = min(reached + stride, 1.0)
-        better = equations.solve(found.unknown, values, 30, tolerance=ROUGH if law.skewing < 1 else CONVERGED)
-        found, reached, stride = (better, law.skewing, stride) if better else (found, reached, stride / 2)
-    law.skewing = 1.0
+        law.skew_weight = min(reached + stride, 1.0)
+        better = equations.solve(
+            found.unknown, values, 30, tolerance=ROUGH_TOLERANCE if law.skew_weight < 1 else CONVERGED
+        )
+        found, reached, stride = (better, law.skew_weight, stride) if better else (found, reached, stride / 2)
+    law.skew_weight = 1.0
     return found if reached == 1 else None
 
 
-def _settle(equations: Equations, unknown: np.ndarray, values: np.ndarray) -> Balance:
+def _by_pseudo_time(equations: FlowEquations, unknown: np.ndarray, values: np.ndarray) -> Balance:
     """Through a made-up time, in which every face is as slow as its neighbours."""
     capacity, step = abs(equations.scheme.outflow) @ equations.scheme.conductance, 10.0
 
@@ -82,12 +93,12 @@ def _settle(equations: Equations, unknown: np.ndarray, values: np.ndarray) -> Ba
         if not 1e-3 < step < 1e14:
             break
     cure = "Look for more water taken out or put in than the boundaries can make up for."
-    raise SolverError("The groundwater finds no steady state.", cure, equations.worst)
+    raise SolverError("The groundwater finds no steady state.", cure, equations.worst_face)
 
 
-class _March:
-    def __init__(self, equations: Equations, head: np.ndarray) -> None:
-        self.equations, self.law, self.values = equations, equations.law, equations.forcing.values
+class _Stepper:
+    def __init__(self, equations: FlowEquations, head: np.ndarray) -> None:
+        self.equations, self.law, self.values = equations, equations.law, equations.conditions.values
         self.start = self.law.unknown(head - equations.datum)
         self.now = equations.balance(self.start, self.values.at(0.0))
         self.passed, self.scale = np.zeros(2), 1e-6
@@ -103,36 +114,36 @@ class _March:
         """The last balance, the change that its rate makes in a step, the volumes passed, and the error."""
         old, law = self.now.unknown, self.law
         volumes = law.stored(old)[0]
-        if (first := self._stage(old, time + STAGE * step, STAGE * step, volumes)) is None:
+        if (first := self._stage(old, time + GAMMA * step, GAMMA * step, volumes)) is None:
             return None
-        early, gained = (first.unknown - old) / STAGE, step * first.gain
-        if law.can_store(volumes + (1 - STAGE) * gained):
-            base, share = old + (1 - STAGE) * early, STAGE
+        early, gained = (first.unknown - old) / GAMMA, step * first.net_inflow
+        if law.can_store(volumes + (1 - GAMMA) * gained):
+            base, share = old + (1 - GAMMA) * early, GAMMA
         else:  # the rest by Euler's method
-            base, share = first.unknown, 1 - STAGE
+            base, share = first.unknown, 1 - GAMMA
         last = self._stage(first.unknown, time + step, share * step, volumes + (1 - share) * gained)
         if last is None:
             return None
         late = (last.unknown - base) / share
         passed = step * ((1 - share) * first.totals() + share * last.totals())
-        scale, miss = max(self.scale, np.abs(last.unknown - self.start).max()), np.abs(late - early)
-        if self.equations.ground.free_surface:
+        scale, step_error = max(self.scale, np.abs(last.unknown - self.start).max()), np.abs(late - early)
+        if self.equations.medium.free_surface:
             filled = np.abs(law.saturation(last.unknown) - law.saturation(old))
             return (
                 last,
                 last.unknown - old,
                 passed,
                 max(
-                    miss.mean() / (10 * TOLERANCE * scale),
+                    step_error.mean() / (10 * TOLERANCE * scale),
                     (filled**2).sum() / (filled.sum() + 1) - FRONT_TOLERANCE,
                 ),
             )
-        return last, late, passed, STAGE * miss.max() / (TOLERANCE * scale)
+        return last, late, passed, GAMMA * step_error.max() / (TOLERANCE * scale)
 
 
 def solve_transient(
-    ground: Ground,
-    forcing: Forcing,
+    medium: PorousMedium,
+    conditions: BoundaryConditions,
     head: np.ndarray,
     times: np.ndarray,
     largest_step: float = np.inf,
@@ -141,27 +152,27 @@ def solve_transient(
 ) -> Run:
     """From `head` at time 0. `record` gets the state at each of `times`, which begin with 0."""
     time, steps, due, wanted = 0.0, 0, 1, 0.0
-    equations = Equations(ground, forcing, float(np.median(head)), lambda: progress(time / times[-1]))
-    march, corners = _March(equations, head), forcing.values.corners()
-    record(equations.state(march.now, 0.0))
+    equations = FlowEquations(medium, conditions, float(np.median(head)), lambda: progress(time / times[-1]))
+    stepper, corners = _Stepper(equations, head), conditions.values.corners()
+    record(equations.state(stepper.now, 0.0))
     for stop in np.r_[corners[corners < times[-1]], times[-1]]:
         begin, span, done = time, stop - time, 0.0
         shortest = FIRST_STEP * (min(times[due], stop) - time)
         share = 2.0 ** np.floor(np.log2(min(max(wanted, shortest), largest_step, span) / span))
         while done < 1:
             step = share * span
-            tried = march.attempt(time, step)
+            tried = stepper.attempt(time, step)
             if tried is None or (tried[3] > 2 and step > shortest):
                 if step < 1e-6 * shortest:
                     raise SolverError(
                         "The heads cannot be solved.",
                         "Look for a well or a boundary that changes suddenly.",
-                        equations.worst,
+                        equations.worst_face,
                         time,
                     )
                 share /= 2
                 continue
-            (last, late, passed, error), old = tried, march.now.unknown
+            (last, late, passed, error), old = tried, stepper.now.unknown
             done, steps = done + share, steps + 1
             time = stop if done == 1 else begin + done * span
             while due < len(times) and times[due] <= time:
@@ -169,13 +180,13 @@ def solve_transient(
                 between = last.unknown - back * late + back**2 * (old - last.unknown + late)
                 record(
                     equations.state(
-                        equations.balance(between, forcing.values.at(times[due])) if back else last,
+                        equations.balance(between, conditions.values.at(times[due])) if back else last,
                         times[due],
                     )
                 )
                 due += 1
-            march.now, march.passed = last, march.passed + passed
-            march.scale = max(march.scale, np.abs(last.unknown - march.start).max())
+            stepper.now, stepper.passed = last, stepper.passed + passed
+            stepper.scale = max(stepper.scale, np.abs(last.unknown - stepper.start).max())
             wanted = step * min(max(error, 1e-9) ** -0.5, 1e4)
             if (
                 (error < 0.25 or 2 * step <= shortest)
@@ -184,8 +195,8 @@ def solve_transient(
             ):
                 share *= 2
     progress(1.0)
-    change = equations.law.stored(march.now.unknown)[0] - equations.law.stored(march.start)[0]
-    (entering, leaving), released = march.passed, -change[change < 0].sum()
-    error = abs(entering - leaving - change.sum()) / (entering + released) if march.scale > 1e-6 else 0.0
+    change = equations.law.stored(stepper.now.unknown)[0] - equations.law.stored(stepper.start)[0]
+    (entering, leaving), released = stepper.passed, -change[change < 0].sum()
+    error = abs(entering - leaving - change.sum()) / (entering + released) if stepper.scale > 1e-6 else 0.0
     volumes = {"inflow": entering, "outflow": leaving, "stored": float(change.sum())}
-    return Run(equations.state(march.now, time), steps, error, volumes, equations.factorisations)
+    return Run(equations.state(stepper.now, time), steps, error, volumes, equations.factorisations)

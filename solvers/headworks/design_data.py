@@ -53,7 +53,7 @@ class Bays:
 
 
 @dataclass(frozen=True)
-class Bands:
+class RateBands:
     """Rates that change at some depths. Each metre is priced in the band that it lies in."""
 
     depths: tuple[float, ...]
@@ -70,7 +70,7 @@ class Bands:
 
 
 @dataclass(frozen=True)
-class Rules:
+class DesignCriteria:
     exit_gradient: float
     least_thickness: float
     specific_gravity: float
@@ -83,11 +83,11 @@ class Rules:
     deepest_pile: float  # inf: no limit
     longest_floor: float
     base: float  # the level of impervious ground; −inf: deep
-    floor_rates: Bands
-    pile_rates: Bands
+    floor_rates: RateBands
+    pile_rates: RateBands
 
-    def up(self, value: float) -> float:
+    def round_up(self, value: float) -> float:
         return round(float(np.ceil(value / self.precision - 1e-6) * self.precision), 9)
 
-    def down(self, value: float) -> float:
-        return -self.up(-value)
+    def round_down(self, value: float) -> float:
+        return -self.round_up(-value)

@@ -20,12 +20,12 @@ def critical_depth(unit_discharge: float) -> float:
     return float(np.cbrt(unit_discharge**2 / GRAVITY))
 
 
-def depth_at(unit_discharge: float, energy: Any, rapid: bool) -> Any:
+def depth_at(unit_discharge: float, energy: Any, supercritical: bool) -> Any:
     """A root of the cubic of specific energy; critical depth where the energy is too small."""
     critical = critical_depth(unit_discharge)
     energy = np.maximum(energy, 1.5 * critical)
     angle = np.arccos(np.maximum(1 - 6.75 * (critical / energy) ** 3, -1))
-    return energy / 3 * (1 + 2 * np.cos((angle + 4 * np.pi * rapid) / 3))
+    return energy / 3 * (1 + 2 * np.cos((angle + 4 * np.pi * supercritical) / 3))
 
 
 @dataclass(frozen=True)

@@ -9,84 +9,91 @@ from itertools import product
 import numpy as np
 
 from solvers.headworks.design_data import Infeasible
-from solvers.headworks.stability import CLEARANCE, Appraisal, appraise
-from solvers.headworks.surface_flow import Part
-from solvers.headworks.uplift import Floors, Khosla, Seepage
+from solvers.headworks.stability import CLEARANCE, FloorAnalysis, analyse_floors
+from solvers.headworks.surface_flow import BarragePart
+from solvers.headworks.uplift import Floors, Khosla, UpliftMethod
 
 DOWNSTREAM_SHARE = 2 / 3  # of the usual floor
-REACH = 4.0  # with no site limits, piles and floors of up to this many times the usual ones are tried
+LARGEST_FACTOR = (
+    4.0  # with no site limits, piles and floors of up to this many times the usual ones are tried
+)
 FIRST_GRID, LEADERS = 7, 4
 RIVAL_COST = 1.1
-TRUST, NUDGE, ROUNDS, RIVALS = 1.6, 0.08, 12, 6
+TRUST, SLOPE_STEP, ROUNDS, RIVALS = 1.6, 0.08, 12, 6
 
 Solve = Callable[[Floors], tuple[np.ndarray, np.ndarray]]  # one design's residual and exit gradient
 
 
-def usual(part: Part) -> Floors:
+def usual_design(part: BarragePart) -> Floors:
     """The least piles, and the floor that Khosla's exit gradient asks for, to a whole metre."""
-    rules, sizes, glacis = part.rules, part.least.copy(), part.glacis(part.rules.slopes[0])
-    shape = (part.greatest_head / (np.pi * sizes[1] * rules.exit_gradient)) ** 2
+    criteria, sizes, glacis = part.criteria, part.least_sizes.copy(), part.glacis(part.criteria.slopes[0])
+    shape = (part.greatest_head / (np.pi * sizes[1] * criteria.exit_gradient)) ** 2
     length = np.ceil(sizes[1] * np.sqrt(max((2 * max(shape, 1) - 1) ** 2 - 1, 0)))
-    middle = part.hump + glacis
-    sizes[3] = max(sizes[3], rules.up(min(DOWNSTREAM_SHARE * length, length - middle - sizes[2])))
-    sizes[2] = max(sizes[2], rules.up(length - middle - sizes[3]))
+    middle = part.crest_length + glacis
+    sizes[3] = max(sizes[3], criteria.round_up(min(DOWNSTREAM_SHARE * length, length - middle - sizes[2])))
+    sizes[2] = max(sizes[2], criteria.round_up(length - middle - sizes[3]))
     return Floors(part, glacis, sizes[None])
 
 
-def judged(floors: Floors, seepage: Seepage) -> Appraisal:
-    return appraise(floors, seepage.residual(floors), seepage.exit(floors))
+def analyse_by(floors: Floors, method: UpliftMethod) -> FloorAnalysis:
+    return analyse_floors(floors, method.residual_head(floors), method.exit_gradient(floors))
 
 
-def bounds(part: Part, fixed: np.ndarray) -> np.ndarray:
+def bounds(part: BarragePart, fixed: np.ndarray) -> np.ndarray:
     """The least and the greatest sizes to try. `fixed` is NaN where a size is free."""
-    rules, common = part.rules, usual(part)
-    piles = np.subtract((part.river.bed, part.floor_level), rules.base + CLEARANCE)
-    if (short := part.least[:2] - piles).max() > 1e-9:
+    criteria, usual = part.criteria, usual_design(part)
+    piles = np.subtract((part.river.bed, part.floor_level), criteria.base + CLEARANCE)
+    if (short := part.least_sizes[:2] - piles).max() > 1e-9:
         end = int(short.argmax())
         raise Infeasible(
             f"In the {part.bays.name}, scour binds: the {('upstream', 'downstream')[end]} pile must reach "
-            f"{part.scour_levels[end]:.2f} m, but the pervious ground ends at {rules.base:.2f} m.",
+            f"{part.scour_levels[end]:.2f} m, but the pervious ground ends at {criteria.base:.2f} m.",
             "Check the depth of the ground. A wall down to rock is a cutoff: model that with the "
             "kind seepage.",
         )
-    piles = np.minimum(piles, min(rules.deepest_pile, REACH * max(*part.least[:2], part.greatest_head)))
-    longest = min(rules.longest_floor, REACH * common.length[0])
-    most = np.maximum([rules.down(one) for one in (*piles, longest, longest)], part.least)
-    return np.where(np.isnan(fixed), [part.least, most], fixed)
+    piles = np.minimum(
+        piles, min(criteria.deepest_pile, LARGEST_FACTOR * max(*part.least_sizes[:2], part.greatest_head))
+    )
+    longest = min(criteria.longest_floor, LARGEST_FACTOR * usual.length[0])
+    most = np.maximum([criteria.round_down(one) for one in (*piles, longest, longest)], part.least_sizes)
+    return np.where(np.isnan(fixed), [part.least_sizes, most], fixed)
 
 
-class Search:
+class LeastCostSearch:
     """On a lattice of the construction precision, from coarse to fine."""
 
-    def __init__(self, part: Part, fixed: np.ndarray) -> None:
+    def __init__(self, part: BarragePart, fixed: np.ndarray) -> None:
         self.part, self.bounds, self.tried = part, bounds(part, fixed), 0
 
-    def by_formula(self) -> Appraisal:
+    def by_khosla(self) -> FloorAnalysis:
         return self._best(
-            [judged(self._descend(one, Khosla(), self.bounds)[0], Khosla()) for one in self._starts()]
+            [
+                analyse_by(self._lattice_search(one, Khosla(), self.bounds)[0], Khosla())
+                for one in self._starts()
+            ]
         )
 
-    def by_solving(self, solve: Solve) -> Appraisal:
-        found = [self._steer(one, solve) for one in self._starts()]
+    def by_solver(self, solve: Solve) -> FloorAnalysis:
+        found = [self._trust_region(one, solve) for one in self._starts()]
         best = min(found, key=_rank)
         # A pile that nearly reaches impervious ground is another valley of the cost.
-        if np.isfinite(self.part.rules.base):
+        if np.isfinite(self.part.criteria.base):
             deep = best.floors.resized(np.r_[self.bounds[1, 0], self.bounds[0, 1:]])
-            if _rank(appraise(deep, *solve(deep))) < (best.excess[0], RIVAL_COST * best.cost[0]):
-                found.append(self._steer(deep, solve))
+            if _rank(analyse_floors(deep, *solve(deep))) < (best.excess[0], RIVAL_COST * best.cost[0]):
+                found.append(self._trust_region(deep, solve))
         return self._best(found)
 
     def _starts(self) -> list[Floors]:
-        start = np.clip(usual(self.part).sizes, *self.bounds)
+        start = np.clip(usual_design(self.part).sizes, *self.bounds)
         return [
             Floors(self.part, run, start)
-            for run in sorted(set(map(self.part.glacis, self.part.rules.slopes)))
+            for run in sorted(set(map(self.part.glacis, self.part.criteria.slopes)))
         ]
 
-    def _best(self, found: list[Appraisal]) -> Appraisal:
+    def _best(self, found: list[FloorAnalysis]) -> FloorAnalysis:
         best = min(found, key=_rank)
         if failed := {name: one for name, one in best.checks.items() if one.excess[0] > 0}:
-            told = (
+            reasons = (
                 f"{name} ({f'{one.value[0]:.3g} {one.unit}'.strip()}, where the "
                 f"{'most' if one.at_most else 'least'} is {float(np.ravel(one.limit)[0]):.3g})"
                 for name, one in failed.items()
@@ -94,15 +101,15 @@ class Search:
             piles, aprons = best.floors.sizes[0].reshape(2, 2)
             raise Infeasible(
                 f"No design of the {self.part.bays.name} passes every check. What binds is: "
-                f"{'; '.join(told)}.",
+                f"{'; '.join(reasons)}.",
                 f"The nearest has piles of {piles[0]:g} and {piles[1]:g} m, and aprons of {aprons[0]:g} and "
                 f"{aprons[1]:g} m. Ease [floor] deepest_pile or longest, or a size that you have fixed.",
             )
         return best
 
-    def _descend(self, like: Floors, seepage: Seepage, limits: np.ndarray) -> list[Floors]:
+    def _lattice_search(self, like: Floors, method: UpliftMethod, limits: np.ndarray) -> list[Floors]:
         """The best designs, the very best first."""
-        unit = self.part.rules.precision
+        unit = self.part.criteria.precision
         most = np.floor((limits[1] - limits[0]) / unit + 1e-6)
         stride, seen = (
             np.ceil(most / (FIRST_GRID - 1)).clip(1),
@@ -112,9 +119,9 @@ class Search:
         around, leaders = np.array(list(product(range(-2, 3), repeat=4))), list[tuple[float, ...]]()
         while True:
             steps = np.unique(np.clip(steps, 0, most), axis=0)
-            steps = np.unique(np.r_[steps, _lengthened(like, seepage, limits[0], steps, most[2])], axis=0)
+            steps = np.unique(np.r_[steps, _lengthened(like, method, limits[0], steps, most[2])], axis=0)
             if fresh := [one for one in map(tuple, steps.tolist()) if one not in seen]:
-                found = judged(like.resized(limits[0] + unit * np.array(fresh)), seepage)
+                found = analyse_by(like.resized(limits[0] + unit * np.array(fresh)), method)
                 seen |= zip(fresh, zip(found.excess.tolist(), found.cost.tolist(), strict=True), strict=True)
                 self.tried += len(fresh)
             before, leaders = leaders, sorted(seen, key=seen.__getitem__)[: max(LEADERS, RIVALS)]
@@ -124,59 +131,63 @@ class Search:
                 stride = np.ceil(stride / 2)
             steps = (np.array(leaders[:LEADERS])[:, None] + around * stride).reshape(-1, 4)
 
-    def _steer(self, centre: Floors, solve: Solve) -> Appraisal:
+    def _trust_region(self, centre: Floors, solve: Solve) -> FloorAnalysis:
         """Search a linear stand-in for the solver near a design, and move there, until it stays."""
-        solved, unit = dict[bytes, Appraisal](), self.part.rules.precision
+        solved, unit = dict[bytes, FloorAnalysis](), self.part.criteria.precision
 
-        def truly(floors: Floors) -> Appraisal:
+        def analysed(floors: Floors) -> FloorAnalysis:
             if (key := floors.sizes.tobytes()) not in solved:
-                solved[key] = appraise(floors, *solve(floors))
+                solved[key] = analyse_floors(floors, *solve(floors))
             return solved[key]
 
-        model, trust = _Linear.around(centre, solve, self.bounds), TRUST
-        best = truly(centre)
+        model, trust = _Surrogate.around(centre, solve, self.bounds), TRUST
+        best = analysed(centre)
         for _ in range(ROUNDS):
             sizes = best.floors.sizes[0]
-            if np.abs(np.log(sizes / model.made_at)).max() > 2 * NUDGE:
-                model = _Linear.around(best.floors, solve, self.bounds)
+            if np.abs(np.log(sizes / model.made_at)).max() > 2 * SLOPE_STEP:
+                model = _Surrogate.around(best.floors, solve, self.bounds)
             room = unit * np.ceil(
                 np.array([sizes / trust - sizes, sizes * trust - sizes]) / unit + [[-1], [0]]
             )
-            leaders = self._descend(centre, model.through(best), np.clip(sizes + room, *self.bounds))
-            tried = truly(leaders[0])
+            leaders = self._lattice_search(centre, model.through(best), np.clip(sizes + room, *self.bounds))
+            tried = analysed(leaders[0])
             if tried.excess[0] > 0 and tried is not best:  # just over a limit: look again from there
                 near = np.clip(leaders[0].sizes[0] + room / 4 // unit * unit, *self.bounds)
-                tried = min(tried, truly(self._descend(centre, model.through(tried), near)[0]), key=_rank)
+                tried = min(
+                    tried, analysed(self._lattice_search(centre, model.through(tried), near)[0]), key=_rank
+                )
             if _rank(tried) < _rank(best):
                 best = tried
-            elif tried is best or trust < 1 + NUDGE:
+            elif tried is best or trust < 1 + SLOPE_STEP:
                 break
             else:
                 trust = trust**0.5
-        return min([best, *map(truly, leaders)], key=_rank)
+        return min([best, *map(analysed, leaders)], key=_rank)
 
 
-def _rank(one: Appraisal) -> tuple[float, float]:
+def _rank(one: FloorAnalysis) -> tuple[float, float]:
     return one.excess[0], one.cost[0]
 
 
 def _lengthened(
-    like: Floors, seepage: Seepage, origin: np.ndarray, steps: np.ndarray, most: float
+    like: Floors, method: UpliftMethod, origin: np.ndarray, steps: np.ndarray, most: float
 ) -> np.ndarray:
     """With the upstream apron that the exit gradient asks for. The best designs often lie on that limit."""
     part, low, high = like.part, steps[:, 2] - 1, np.full(len(steps), most)
     found = steps.copy()
     while (high - low > 1).any():
         found[:, 2] = np.ceil((low + high) / 2)
-        gradient = part.greatest_head * seepage.exit(like.resized(origin + part.rules.precision * found))
-        safe = gradient <= part.rules.exit_gradient
+        gradient = part.greatest_head * method.exit_gradient(
+            like.resized(origin + part.criteria.precision * found)
+        )
+        safe = gradient <= part.criteria.exit_gradient
         low, high = np.where(safe, low, found[:, 2]), np.where(safe, found[:, 2], high)
     found[:, 2] = high
     return found
 
 
 @dataclass(frozen=True, eq=False)
-class _Linear:
+class _Surrogate:
     """The residuals and the logarithm of the exit gradient, as linear in the logarithms of the sizes."""
 
     made_at: np.ndarray
@@ -185,29 +196,29 @@ class _Linear:
     values: np.ndarray
 
     @classmethod
-    def around(cls, floors: Floors, solve: Solve, limits: np.ndarray) -> _Linear:
+    def around(cls, floors: Floors, solve: Solve, limits: np.ndarray) -> _Surrogate:
         def values(sizes: np.ndarray) -> np.ndarray:
-            residual, gradient = solve(floors.resized(sizes))
-            return np.r_[residual[0], np.log(gradient)]
+            residual_head, gradient = solve(floors.resized(sizes))
+            return np.r_[residual_head[0], np.log(gradient)]
 
         sizes = floors.sizes[0]
         here = values(sizes)
         slopes = np.zeros((4, len(here)))
         for i in np.flatnonzero(limits[1] > limits[0]):
-            step = np.eye(4)[i] * NUDGE
+            step = np.eye(4)[i] * SLOPE_STEP
             more, less = np.minimum(sizes * np.exp(step), limits[1]), sizes * np.exp(-step)
             less[2] = max(less[2], limits[0, 2])  # the stations need room for the piers
             slopes[i] = (values(more) - values(less)) / np.log(more[i] / less[i])
         return cls(sizes, slopes, sizes, here)
 
-    def through(self, known: Appraisal) -> _Linear:
+    def through(self, known: FloorAnalysis) -> _Surrogate:
         gradient = known.checks["exit gradient"].value / known.floors.part.greatest_head
-        return _Linear(
-            self.made_at, self.slopes, known.floors.sizes[0], np.r_[known.residual[0], np.log(gradient)]
+        return _Surrogate(
+            self.made_at, self.slopes, known.floors.sizes[0], np.r_[known.residual_head[0], np.log(gradient)]
         )
 
-    def residual(self, floors: Floors) -> np.ndarray:
+    def residual_head(self, floors: Floors) -> np.ndarray:
         return np.clip(self.values[:-1] + np.log(floors.sizes / self.sizes) @ self.slopes[:, :-1], 0, 1)
 
-    def exit(self, floors: Floors) -> np.ndarray:
+    def exit_gradient(self, floors: Floors) -> np.ndarray:
         return np.exp(self.values[-1] + np.log(floors.sizes / self.sizes) @ self.slopes[:, -1])

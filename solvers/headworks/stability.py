@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.headworks.surface_flow import FREEBOARD, Condition
+from solvers.headworks.surface_flow import FREEBOARD, LoadCase
 from solvers.headworks.uplift import Floors
 
 CLEARANCE = 0.5  # m: of a pile's toe under the floor, and over impervious ground
-SLACK = 1e-9
+TOLERANCE = 1e-9
 
 
 class Forces(NamedTuple):
@@ -24,10 +24,10 @@ class Forces(NamedTuple):
 
     thrust: np.ndarray
     weight: np.ndarray  # net, of the whole floor
-    block: np.ndarray  # net, of the gate block
-    holding: np.ndarray
-    turning: np.ndarray
-    tilting: np.ndarray  # downstream, about the middle of the block's base
+    block_weight: np.ndarray  # net, of the gate block
+    restoring_moment: np.ndarray
+    overturning_moment: np.ndarray
+    base_moment: np.ndarray  # downstream, about the middle of the block's base
 
 
 class Check(NamedTuple):
@@ -40,13 +40,13 @@ class Check(NamedTuple):
     def excess(self) -> np.ndarray:
         """By what share of the limit it fails; not positive if it passes."""
         over = (self.value - self.limit) / np.maximum(np.abs(self.limit), 1e-3)
-        return (over if self.at_most else -over) - SLACK
+        return (over if self.at_most else -over) - TOLERANCE
 
 
 @dataclass(frozen=True, eq=False)
-class Appraisal:
+class FloorAnalysis:
     floors: Floors
-    residual: np.ndarray
+    residual_head: np.ndarray
     unbalanced: np.ndarray  # in each condition
     thickness: np.ndarray
     ballast: np.ndarray  # what stability adds to the thickness of the gate block
@@ -73,91 +73,101 @@ def integral(values: np.ndarray, x: np.ndarray) -> np.ndarray:
     return ((values[:, 1:] + values[:, :-1]) * np.diff(x)).sum(axis=1) / 2
 
 
-def appraise(floors: Floors, residual: np.ndarray, exit_gradient: np.ndarray) -> Appraisal:
-    part, rules, x = floors.part, floors.part.rules, floors.x
-    top, buoyant = part.top(x, floors.glacis), rules.specific_gravity - 1
+def analyse_floors(floors: Floors, residual_head: np.ndarray, exit_gradient: np.ndarray) -> FloorAnalysis:
+    part, criteria, x = floors.part, floors.part.criteria, floors.x
+    top, buoyant = part.top(x, floors.glacis), criteria.specific_gravity - 1
     surfaces = [part.surface(one, x, floors.glacis) for one in part.conditions]
     unbalanced = np.array(
         [
-            one.downstream + residual * (one.upstream - one.downstream) - surface
+            one.downstream + residual_head * (one.upstream - one.downstream) - surface
             for one, surface in zip(part.conditions, surfaces, strict=True)
         ]
     )
-    unbalanced[:-1] *= np.where(unbalanced[:-1] > 0, rules.jump_share, 1)
+    unbalanced[:-1] *= np.where(unbalanced[:-1] > 0, criteria.jump_share, 1)
     thickness = np.maximum(
-        unbalanced.max(axis=0) / buoyant, rules.least_thickness + np.maximum(top - part.river.bed, 0)
+        unbalanced.max(axis=0) / buoyant, criteria.least_thickness + np.maximum(top - part.river.bed, 0)
     )
     forces = [
         _forces(floors, *own, buoyant * thickness, top)
         for own in zip(part.conditions, surfaces, unbalanced, strict=True)
     ]
-    base = floors.glacis - part.nose
+    base = floors.glacis - part.pier_nose
     load = np.maximum(np.max([_load_needed(one, floors) for one in forces], axis=0), 0)
     added = load * base
     forces = [
         one._replace(
-            weight=one.weight + added, block=one.block + added, holding=one.holding + added * base / 2
+            weight=one.weight + added,
+            block_weight=one.block_weight + added,
+            restoring_moment=one.restoring_moment + added * base / 2,
         )
         for one in forces
     ]
     thickness = thickness + (load / buoyant)[:, None] * (
-        (x >= part.nose - SLACK) & (x <= floors.glacis + SLACK)
+        (x >= part.pier_nose - TOLERANCE) & (x <= floors.glacis + TOLERANCE)
     )
-    return Appraisal(
+    return FloorAnalysis(
         floors,
-        residual,
+        residual_head,
         unbalanced,
         thickness,
         load / buoyant,
         forces,
         _checks(floors, exit_gradient, thickness, top, forces),
-        integral(rules.floor_rates.cost(thickness), x),
-        rules.pile_rates.cost(floors.sizes[:, :2]).sum(axis=1),
+        integral(criteria.floor_rates.cost(thickness), x),
+        criteria.pile_rates.cost(floors.sizes[:, :2]).sum(axis=1),
     )
 
 
 def _forces(
     floors: Floors,
-    condition: Condition,
+    condition: LoadCase,
     surface: np.ndarray,
     unbalanced: np.ndarray,
     slab: np.ndarray,
     top: np.ndarray,
 ) -> Forces:
     part, x, bays = floors.part, floors.x, floors.part.bays
-    inside = np.clip(x, part.nose, floors.glacis)  # steps outside the block have no length
+    inside = np.clip(x, part.pier_nose, floors.glacis)  # steps outside the block have no length
     arm, height = floors.glacis - inside, part.river.raised_level + FREEBOARD - top
     piers = (
-        (bays.count - 1) * bays.pier / bays.span * (part.rules.specific_gravity * height - (surface - top))
+        (bays.count - 1) * bays.pier / bays.span * (part.criteria.specific_gravity * height - (surface - top))
     )
     down, up = slab + np.maximum(-unbalanced, 0), np.maximum(unbalanced, 0)
-    block = integral(down + piers - up, inside)
+    block_weight = integral(down + piers - up, inside)
     # On a slope, the unbalanced head pushes along as well as up.
     thrust = -integral(unbalanced, top)
-    turning = integral(up * arm, inside) - integral(unbalanced * (top - part.floor_level), top)
+    overturning_moment = integral(up * arm, inside) - integral(unbalanced * (top - part.floor_level), top)
     if not condition.unit_discharge:
         depth = condition.upstream - bays.crest
-        thrust, turning = thrust + depth**2 / 2, turning + depth**2 / 2 * (part.drop + depth / 3)
-    base, underside = floors.glacis - part.nose, top - slab / (part.rules.specific_gravity - 1)
-    foot = np.take_along_axis(underside, (x <= floors.glacis + SLACK).sum(axis=1, keepdims=True) - 1, 1)[:, 0]
-    holding, middle = integral((down + piers) * arm, inside), integral(underside, inside) / base
+        thrust, overturning_moment = (
+            thrust + depth**2 / 2,
+            overturning_moment + depth**2 / 2 * (part.drop + depth / 3),
+        )
+    base, underside = floors.glacis - part.pier_nose, top - slab / (part.criteria.specific_gravity - 1)
+    foot = np.take_along_axis(underside, (x <= floors.glacis + TOLERANCE).sum(axis=1, keepdims=True) - 1, 1)[
+        :, 0
+    ]
+    restoring_moment, middle = integral((down + piers) * arm, inside), integral(underside, inside) / base
     return Forces(
         thrust,
         integral(down - up, x) + integral(piers, inside),
-        block,
-        holding,
-        turning + thrust * (part.floor_level - foot),
-        turning + thrust * (part.floor_level - middle) - holding + block * base / 2,
+        block_weight,
+        restoring_moment,
+        overturning_moment + thrust * (part.floor_level - foot),
+        overturning_moment
+        + thrust * (part.floor_level - middle)
+        - restoring_moment
+        + block_weight * base / 2,
     )
 
 
 def _load_needed(forces: Forces, floors: Floors) -> np.ndarray:
     """The least even load on the gate block that makes it stable."""
-    rules, base = floors.part.rules, floors.glacis - floors.part.nose
+    criteria, base = floors.part.criteria, floors.glacis - floors.part.pier_nose
     wanted = (
-        forces.thrust / rules.sliding - forces.weight,
-        (rules.overturning * forces.turning - forces.holding) * 2 / base,
-        6 * np.abs(forces.tilting) / base - forces.block,
+        forces.thrust / criteria.sliding - forces.weight,
+        (criteria.overturning * forces.overturning_moment - forces.restoring_moment) * 2 / base,
+        6 * np.abs(forces.base_moment) / base - forces.block_weight,
     )
     return np.max(wanted, axis=0) / base
 
@@ -165,29 +175,35 @@ def _load_needed(forces: Forces, floors: Floors) -> np.ndarray:
 def _checks(
     floors: Floors, exit_gradient: np.ndarray, thickness: np.ndarray, top: np.ndarray, forces: list[Forces]
 ) -> dict[str, Check]:
-    part, rules, sizes = floors.part, floors.part.rules, floors.sizes
-    thrust, weight, block, holding, turning, tilting = np.transpose(forces, (1, 0, 2))
-    base = floors.glacis - part.nose
+    part, criteria, sizes = floors.part, floors.part.criteria, floors.sizes
+    thrust, weight, block_weight, restoring_moment, overturning_moment, base_moment = np.transpose(
+        forces, (1, 0, 2)
+    )
+    base = floors.glacis - part.pier_nose
     checks = {
-        "exit gradient": Check(part.greatest_head * exit_gradient, rules.exit_gradient, True),
-        "upstream pile against scour": Check(sizes[:, 0], part.least[0], False, "m"),
-        "downstream pile against scour": Check(sizes[:, 1], part.least[1], False, "m"),
-        "upstream apron": Check(sizes[:, 2], part.least[2], False, "m"),
-        "downstream apron against the jump": Check(sizes[:, 3], part.least[3], False, "m"),
+        "exit gradient": Check(part.greatest_head * exit_gradient, criteria.exit_gradient, True),
+        "upstream pile against scour": Check(sizes[:, 0], part.least_sizes[0], False, "m"),
+        "downstream pile against scour": Check(sizes[:, 1], part.least_sizes[1], False, "m"),
+        "upstream apron": Check(sizes[:, 2], part.least_sizes[2], False, "m"),
+        "downstream apron against the jump": Check(sizes[:, 3], part.least_sizes[3], False, "m"),
         "piles under the floor": Check(
             (sizes[:, :2] - thickness[:, [0, -1]]).min(axis=1), CLEARANCE, False, "m"
         ),
-        "sliding": Check((thrust / np.maximum(weight, SLACK)).max(axis=0), rules.sliding, True),
+        "sliding": Check((thrust / np.maximum(weight, TOLERANCE)).max(axis=0), criteria.sliding, True),
         "overturning": Check(
-            (holding / np.maximum(turning, 0.01 * holding)).min(axis=0), rules.overturning, False
+            (restoring_moment / np.maximum(overturning_moment, 0.01 * restoring_moment)).min(axis=0),
+            criteria.overturning,
+            False,
         ),
-        "middle third": Check((np.abs(tilting) / np.maximum(block, SLACK)).max(axis=0), base / 6, True, "m"),
+        "middle third": Check(
+            (np.abs(base_moment) / np.maximum(block_weight, TOLERANCE)).max(axis=0), base / 6, True, "m"
+        ),
     }
-    if np.isfinite(rules.deepest_pile):
-        checks["deepest pile"] = Check(sizes[:, :2].max(axis=1), rules.deepest_pile, True, "m")
-    if np.isfinite(rules.longest_floor):
-        checks["longest floor"] = Check(floors.length, rules.longest_floor, True, "m")
-    if np.isfinite(rules.base):
+    if np.isfinite(criteria.deepest_pile):
+        checks["deepest pile"] = Check(sizes[:, :2].max(axis=1), criteria.deepest_pile, True, "m")
+    if np.isfinite(criteria.longest_floor):
+        checks["longest floor"] = Check(floors.length, criteria.longest_floor, True, "m")
+    if np.isfinite(criteria.base):
         lowest = np.minimum(floors.toes.min(axis=1), (top - thickness).min(axis=1))
-        checks["clearance over impervious ground"] = Check(lowest - rules.base, CLEARANCE, False, "m")
+        checks["clearance over impervious ground"] = Check(lowest - criteria.base, CLEARANCE, False, "m")
     return checks

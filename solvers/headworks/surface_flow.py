@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers.headworks.design_data import Bays, River, Rules
+from solvers.headworks.design_data import Bays, DesignCriteria, River
 from solvers.headworks.jump import Jump, depth_at
-from solvers.headworks.waterway import Waterway, regime_head
+from solvers.headworks.waterway import Waterway, regime_velocity_head
 
 UPSTREAM_SCOUR, DOWNSTREAM_SCOUR = 1.25, 1.5  # Lacey's depths, from the flood levels to the toes of the piles
 CREST_WIDTH = 2.0  # m, of a raised crest; its upstream face is at 1 in 1
@@ -21,7 +21,7 @@ FREEBOARD = 1.0  # m, of the piers
 
 
 @dataclass(frozen=True)
-class Condition:
+class LoadCase:
     name: str
     upstream: float
     downstream: float
@@ -40,10 +40,10 @@ class Condition:
 
 
 @dataclass(frozen=True)
-class Part:
+class BarragePart:
     waterway: Waterway
     bays: Bays
-    rules: Rules
+    criteria: DesignCriteria
 
     @property
     def river(self) -> River:
@@ -60,10 +60,10 @@ class Part:
 
     @cached_property
     def velocity_head(self) -> float:
-        return regime_head(self.river, self.mean_discharge)
+        return regime_velocity_head(self.river, self.mean_discharge)
 
     @cached_property
-    def flows(self) -> list[Condition]:
+    def flows(self) -> list[LoadCase]:
         """Flood and pond, each also with the flow concentrated and the bed downstream worn down."""
         river, bays, head, found = self.river, self.bays, self.velocity_head, []
         for name, upstream, downstream, approach in (
@@ -71,22 +71,22 @@ class Part:
             ("pond", river.pond_level, river.pond_tailwater, 0.0),
         ):
             passed = bays.coefficient * (upstream + approach - bays.crest) ** 1.5
-            found.append(Condition(name, upstream, downstream, upstream + head, downstream + head, passed))
+            found.append(LoadCase(name, upstream, downstream, upstream + head, downstream + head, passed))
             passed, downstream = passed * (1 + river.concentration), downstream - river.retrogression
             energy = max(bays.crest + (passed / bays.coefficient) ** (2 / 3), upstream + head)
-            found.append(Condition(f"worst {name}", upstream, downstream, energy, downstream + head, passed))
+            found.append(LoadCase(f"worst {name}", upstream, downstream, energy, downstream + head, passed))
         return found
 
     @cached_property
     def floor_level(self) -> float:
         """Of the downstream apron: no jump may leave the glacis."""
         lowest = min(one.jump_level for one in self.flows)
-        return self.rules.down(min(lowest, self.river.bed - self.river.retrogression))
+        return self.criteria.round_down(min(lowest, self.river.bed - self.river.retrogression))
 
     @cached_property
-    def conditions(self) -> list[Condition]:
+    def conditions(self) -> list[LoadCase]:
         """The last is a full pond behind shut gates, with the floor dry."""
-        return [*self.flows, Condition("shut", self.river.pond_level, self.floor_level)]
+        return [*self.flows, LoadCase("shut", self.river.pond_level, self.floor_level)]
 
     @property
     def greatest_head(self) -> float:
@@ -97,15 +97,15 @@ class Part:
         return self.bays.crest - self.floor_level
 
     @property
-    def hump(self) -> float:
+    def crest_length(self) -> float:
         """The length of a raised crest with its upstream face."""
         rise = self.bays.crest - self.river.bed
-        return self.rules.up(rise + CREST_WIDTH) if rise > 0 else 0.0
+        return self.criteria.round_up(rise + CREST_WIDTH) if rise > 0 else 0.0
 
     @property
-    def nose(self) -> float:
+    def pier_nose(self) -> float:
         """Where the piers begin."""
-        return -self.hump - self.rules.shortest_apron
+        return -self.crest_length - self.criteria.shortest_apron
 
     @property
     def scour_levels(self) -> tuple[float, float]:
@@ -116,32 +116,34 @@ class Part:
         )
 
     @cached_property
-    def least(self) -> np.ndarray:
+    def least_sizes(self) -> np.ndarray:
         """The upstream and downstream piles, and the upstream and downstream aprons."""
         piles = np.maximum(np.subtract((self.river.bed, self.floor_level), self.scour_levels), SHORTEST_PILE)
         basin = max(one.jump.length for one in self.flows)
-        return np.array([self.rules.up(one) for one in (*piles, self.rules.shortest_apron, basin)])
+        return np.array(
+            [self.criteria.round_up(one) for one in (*piles, self.criteria.shortest_apron, basin)]
+        )
 
     def glacis(self, slope: float) -> float:
-        return self.rules.up(slope * self.drop)
+        return self.criteria.round_up(slope * self.drop)
 
     def top(self, x: np.ndarray, glacis: float) -> np.ndarray:
         bed, crest = self.river.bed, self.bays.crest
-        corners = [-self.hump, min(crest - bed - self.hump, 0), 0, glacis]
+        corners = [-self.crest_length, min(crest - bed - self.crest_length, 0), 0, glacis]
         return np.interp(x, corners, [bed, crest, crest, self.floor_level])
 
-    def toe(self, condition: Condition, glacis: float) -> float:
+    def toe(self, condition: LoadCase, glacis: float) -> float:
         """Of the jump; at the gate if the tailwater drowns it."""
         return max(self.bays.crest - condition.jump_level, 0.0) / self.drop * glacis
 
-    def surface(self, condition: Condition, x: np.ndarray, glacis: float) -> np.ndarray:
+    def surface(self, condition: LoadCase, x: np.ndarray, glacis: float) -> np.ndarray:
         top, passed = self.top(x, glacis), condition.unit_discharge
         if not passed:
             return np.where(x < 0, condition.upstream, top)
         toe = self.toe(condition, glacis)
         before = self.top(np.clip(x, 0, toe), glacis)
-        before = before + depth_at(passed, condition.upstream_energy - before, rapid=True)
+        before = before + depth_at(passed, condition.upstream_energy - before, supercritical=True)
         after = self.floor_level + depth_at(passed, condition.downstream_energy - self.floor_level, False)
         # Between the piers the water draws down to the crest.
-        before = before + (condition.upstream - before) * np.clip(x / self.nose, 0, 1)
+        before = before + (condition.upstream - before) * np.clip(x / self.pier_nose, 0, 1)
         return before + (after - before) * condition.jump.risen(x - toe)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from solvers.headworks.surface_flow import Part
+from solvers.headworks.surface_flow import BarragePart
 
 LANE = 1 / 3  # the weight of creep along a level floor
 _APRON, _GLACIS = np.linspace(1e-6, 1, 41), np.linspace(0, 1, 17)
@@ -22,15 +22,15 @@ _APRON, _GLACIS = np.linspace(1e-6, 1, 41), np.linspace(0, 1, 17)
 
 @dataclass(frozen=True, eq=False)
 class Floors:
-    """Designs of one part. A row of `sizes` is as `Part.least`, and gives a row of every array here."""
+    """Designs of one part. A row of `sizes` is as `Part.least_sizes`, and gives a row of every array here."""
 
-    part: Part
+    part: BarragePart
     glacis: float
     sizes: np.ndarray
 
     @property
     def length(self) -> np.ndarray:
-        return self.sizes[:, 2] + self.part.hump + self.glacis + self.sizes[:, 3]
+        return self.sizes[:, 2] + self.part.crest_length + self.glacis + self.sizes[:, 3]
 
     @property
     def toes(self) -> np.ndarray:
@@ -40,10 +40,12 @@ class Floors:
     def x(self) -> np.ndarray:
         """The stations. They include the corners, both faces of the gate, and the toes of the jumps."""
         part = self.part
-        corners = [-part.hump, part.bays.crest - part.river.bed - part.hump, -1e-9]
+        corners = [-part.crest_length, part.bays.crest - part.river.bed - part.crest_length, -1e-9]
         toes = [part.toe(one, self.glacis) for one in part.flows]
-        block = np.unique(np.r_[np.linspace(part.nose, 0, 6), corners, self.glacis * _GLACIS, toes].round(9))
-        ahead = part.nose - (self.sizes[:, 2:3] - part.rules.shortest_apron) * np.linspace(1, 1e-6, 9)
+        block = np.unique(
+            np.r_[np.linspace(part.pier_nose, 0, 6), corners, self.glacis * _GLACIS, toes].round(9)
+        )
+        ahead = part.pier_nose - (self.sizes[:, 2:3] - part.criteria.shortest_apron) * np.linspace(1, 1e-6, 9)
         behind = self.glacis + self.sizes[:, 3:] * _APRON
         return np.hstack([ahead, np.tile(block, (len(self.sizes), 1)), behind])
 
@@ -56,11 +58,11 @@ class Floors:
         return Floors(self.part, self.glacis, np.atleast_2d(sizes))
 
 
-class Seepage(Protocol):
-    def residual(self, floors: Floors) -> np.ndarray:
+class UpliftMethod(Protocol):
+    def residual_head(self, floors: Floors) -> np.ndarray:
         """At each station."""
 
-    def exit(self, floors: Floors) -> np.ndarray:
+    def exit_gradient(self, floors: Floors) -> np.ndarray:
         """The gradient for each metre of head."""
 
 
@@ -76,14 +78,14 @@ class Corner(NamedTuple):
         return self.alone - self.interference - self.thickness
 
 
-def spread(length: Any, depth: Any) -> Any:
+def khosla_lambda(length: Any, depth: Any) -> Any:
     """λ."""
     return (1 + np.hypot(1, length / depth)) / 2
 
 
 def corner(length: Any, depth: Any, other: Any, thickness: float) -> Corner:
     """`depth` is that of this pile and `other` that of the far one, both from this end's floor level."""
-    shape = spread(length, depth)
+    shape = khosla_lambda(length, depth)
     alone, tip = np.arccos(1 - 2 / shape) / np.pi, np.arccos(1 - 1 / shape) / np.pi
     own, other = np.maximum(depth - thickness, 0), np.maximum(other - thickness, 0)
     interference = 0.19 * np.sqrt(other / length) * (own + other) / length
@@ -93,20 +95,20 @@ def corner(length: Any, depth: Any, other: Any, thickness: float) -> Corner:
 class Khosla:
     def corners(self, floors: Floors) -> tuple[Corner, Corner]:
         part, toes = floors.part, floors.toes
-        thickness, levels = part.rules.least_thickness, (part.river.bed, part.floor_level)
+        thickness, levels = part.criteria.least_thickness, (part.river.bed, part.floor_level)
         first, last = (
             corner(floors.length, level - toes[:, end], level - toes[:, 1 - end], thickness)
             for end, level in enumerate(levels)
         )
         return first, last
 
-    def residual(self, floors: Floors) -> np.ndarray:
+    def residual_head(self, floors: Floors) -> np.ndarray:
         lost, left = (np.clip(one.corrected, 0, 1)[:, None] for one in self.corners(floors))
         return 1 - lost + (left - 1 + lost) * floors.along
 
-    def exit(self, floors: Floors) -> np.ndarray:
+    def exit_gradient(self, floors: Floors) -> np.ndarray:
         depth = floors.sizes[:, 1]
-        return 1 / (np.pi * depth * np.sqrt(spread(floors.length, depth)))
+        return 1 / (np.pi * depth * np.sqrt(khosla_lambda(floors.length, depth)))
 
 
 def creep(floors: Floors, weight: float) -> tuple[np.ndarray, np.ndarray]:

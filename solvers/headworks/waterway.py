@@ -27,7 +27,7 @@ class Waterway:
 
     @property
     def velocity_head(self) -> float:
-        return regime_head(self.river, self.river.flood / self.span)
+        return regime_velocity_head(self.river, self.river.flood / self.span)
 
     def head(self, bays: Bays) -> float:
         return self.river.raised_level + self.velocity_head - bays.crest
@@ -47,7 +47,7 @@ class Waterway:
     def share(self) -> float:
         return self.discharge(self.sluice) / self.capacity
 
-    def having(self, sluice: int, weir: int) -> Waterway:
+    def with_bays(self, sluice: int, weir: int) -> Waterway:
         return replace(self, sluice=replace(self.sluice, count=sluice), weir=replace(self.weir, count=weir))
 
     def drowned(self, bays: Bays) -> float:
@@ -70,7 +70,7 @@ class Waterway:
         return float(brentq(spare, enough - 0.5, enough) if spare(enough - 0.5) < 0 else enough)
 
 
-def regime_head(river: River, unit_discharge: float) -> float:
+def regime_velocity_head(river: River, unit_discharge: float) -> float:
     """The velocity head in a channel that has scoured to Lacey's depth."""
     return (unit_discharge / river.scour(unit_discharge)) ** 2 / (2 * GRAVITY)
 
@@ -84,7 +84,7 @@ def lay_out(wanted: Waterway, shares: tuple[float, float], width: float) -> Wate
 
     def fewest(part: int, other: int, enough: float, both: bool) -> int:
         for count in [fixed[part]] if fixed[part] else range(1, MOST_BAYS):
-            tried = wanted.having(*((other, count) if part else (count, other)))
+            tried = wanted.with_bays(*((other, count) if part else (count, other)))
             if (tried.capacity if both else tried.discharge((tried.sluice, tried.weir)[part])) >= enough:
                 break
         return count
@@ -96,9 +96,10 @@ def lay_out(wanted: Waterway, shares: tuple[float, float], width: float) -> Wate
     for _ in range(4):  # the velocity head depends on the span
         sluice = fewest(0, weir, shares[0] * flood, False)
         weir = fewest(1, sluice, (1 - shares[0]) * flood, False)
-    usual = wanted.having(sluice, weir)
+    usual = wanted.with_bays(sluice, weir)
     others = [
-        wanted.having(n, fewest(1, n, flood, True)) for n in ([sluice] if fixed[0] else range(1, sluice + 4))
+        wanted.with_bays(n, fewest(1, n, flood, True))
+        for n in ([sluice] if fixed[0] else range(1, sluice + 4))
     ]
     passing = [one for one in (usual, *sorted(others, key=lambda one: one.span)) if one.capacity >= flood]
     fitting = [one for one in passing if one.span <= width]
@@ -112,7 +113,7 @@ def lay_out(wanted: Waterway, shares: tuple[float, float], width: float) -> Wate
         )
     spare = width - usual.sluice.span - wanted.divide_wall + wanted.weir.pier
     most = int(spare // (wanted.weir.width + wanted.weir.pier))
-    afflux = wanted.having(sluice, most).afflux_needed() if most > 0 else np.nan
+    afflux = wanted.with_bays(sluice, most).afflux_needed() if most > 0 else np.nan
     raise Infeasible(
         f"The width of the river binds: the flood needs {min(one.span for one in passing):.1f} m within the "
         f"afflux, and there are {width:.1f} m.",

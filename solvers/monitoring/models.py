@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.monitoring import neural_network
-from solvers.monitoring.regressors import YEAR, Causes
+from solvers.monitoring.regressors import YEAR, Regressors
 
 # From the simplest to the least so.
 MODELS = (
@@ -25,13 +25,13 @@ MOST_READINGS = 2000  # for a network; more are thinned evenly
 
 
 @dataclass(frozen=True, eq=False)
-class Predictor:
+class FittedModel:
     model: str
     arrays: dict[str, np.ndarray]
 
-    def __call__(self, causes: Causes) -> np.ndarray:
+    def __call__(self, regressors: Regressors) -> np.ndarray:
         own = self.arrays
-        x = (_terms(self.model, causes, own["range"]) - own["middle"]) / own["spread"]
+        x = (_terms(self.model, regressors, own["range"]) - own["middle"]) / own["spread"]
         if "tree" in self.model:
             found = _descend(own, x.astype(np.float32))
         elif "network" in self.model:
@@ -47,9 +47,9 @@ class Predictor:
         return float(own["head"][1] * own["weights"][0] / own["spread"][0]) if self.model == "hst" else np.nan
 
 
-def fitted(model: str, causes: Causes, heads: np.ndarray, neurons: int, seed: int) -> Predictor:
-    levels = np.array([causes.level.min(), causes.level.max()])
-    terms = _terms(model, causes, levels)
+def fit_model(model: str, regressors: Regressors, heads: np.ndarray, neurons: int, seed: int) -> FittedModel:
+    levels = np.array([regressors.level.min(), regressors.level.max()])
+    terms = _terms(model, regressors, levels)
     # A term that has not varied yet can have no effect.
     spread = np.where(np.ptp(terms, axis=0) > 1e-9, terms.std(axis=0), 1e30)
     own = {"range": levels, "middle": terms.mean(axis=0), "spread": spread}
@@ -67,20 +67,25 @@ def fitted(model: str, causes: Causes, heads: np.ndarray, neurons: int, seed: in
         own["weights"] = np.linalg.solve(
             x.T @ x + (RIDGE if model == "hst" else 1e-10) * len(x) * np.eye(x.shape[1]), x.T @ y
         )
-    return Predictor(model, own)
+    return FittedModel(model, own)
 
 
-def _terms(model: str, causes: Causes, levels: np.ndarray) -> np.ndarray:
+def _terms(model: str, regressors: Regressors, levels: np.ndarray) -> np.ndarray:
     if model == "linear":
-        return np.c_[causes.level, causes.others, causes.steps]
+        return np.c_[regressors.level, regressors.others, regressors.steps]
     if model != "hst":
-        return causes.table
-    z = ((2 * causes.level - levels.sum()) / (np.ptp(levels) or 1.0))[:, None]
+        return regressors.table
+    z = ((2 * regressors.level - levels.sum()) / (np.ptp(levels) or 1.0))[:, None]
     inside, powers = z.clip(-1, 1), np.arange(1, 5)
     # Beyond the levels that it has seen, the quartic goes on along its tangent.
     hydrostatic = inside**powers + powers * inside ** (powers - 1) * (z - inside)
     return np.c_[
-        causes.time / YEAR, hydrostatic, causes.seasons(2), causes.lagged, causes.others, causes.steps
+        regressors.time / YEAR,
+        hydrostatic,
+        regressors.seasons(2),
+        regressors.lagged,
+        regressors.others,
+        regressors.steps,
     ]
 
 

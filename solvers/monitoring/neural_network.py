@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import least_squares
 
 DECAY = 0.05  # of the squared weights, beside the summed squared errors
-REACH = 2.0  # the largest weight that the two searches try
-STARTS, PARTICLES, FLIGHTS, MEMORY, ROUNDS, AT_ONCE = 3, 30, 250, 20, 400, 20
+LARGEST_WEIGHT = 2.0  # the largest weight that the two searches try
+STARTS, PARTICLES, SWARM_ROUNDS, MEMORY, HARMONY_ROUNDS, AT_ONCE = 3, 30, 250, 20, 400, 20
 
 
 def outputs(weights: np.ndarray, x: np.ndarray) -> np.ndarray:
@@ -37,29 +37,29 @@ def train(method: str, x: np.ndarray, y: np.ndarray, neurons: int, random: np.ra
 
 
 def _marquardt(start: np.ndarray, x: np.ndarray, y: np.ndarray, neurons: int) -> np.ndarray:
-    def slopes(weights: np.ndarray) -> np.ndarray:
+    def jacobian(weights: np.ndarray) -> np.ndarray:
         hidden = np.tanh(x @ weights[: -neurons - 1].reshape(neurons, -1).T)
         inner = ((1 - hidden**2) * weights[-neurons - 1 : -1])[:, :, None] * x[:, None]
         return np.r_[
             np.c_[inner.reshape(len(x), -1), hidden, np.ones(len(x))], DECAY**0.5 * np.eye(len(weights))
         ]
 
-    def misses(weights: np.ndarray) -> np.ndarray:
+    def residuals(weights: np.ndarray) -> np.ndarray:
         return np.r_[outputs(weights[None], x)[0] - y, DECAY**0.5 * weights]
 
-    return np.asarray(least_squares(misses, start, slopes, method="lm", ftol=1e-4, max_nfev=60).x)
+    return np.asarray(least_squares(residuals, start, jacobian, method="lm", ftol=1e-4, max_nfev=60).x)
 
 
 def _swarm(cost: Callable[[np.ndarray], np.ndarray], size: int, random: np.random.Generator) -> np.ndarray:
     """Kennedy and Eberhart's particle swarm, with Clerc's constriction."""
     places = random.uniform(-0.5, 0.5, (PARTICLES, size))
     speeds, best, least = np.zeros_like(places), places.copy(), cost(places)
-    for _ in range(FLIGHTS):
+    for _ in range(SWARM_ROUNDS):
         own, shared = 1.496 * random.random((2, *places.shape))
         speeds = (0.73 * speeds + own * (best - places) + shared * (best[least.argmin()] - places)).clip(
             -0.3, 0.3
         )
-        places = (places + speeds).clip(-REACH, REACH)
+        places = (places + speeds).clip(-LARGEST_WEIGHT, LARGEST_WEIGHT)
         better = (found := cost(places)) < least
         best[better], least[better] = places[better], found[better]
     return np.asarray(best[least.argmin()])
@@ -69,11 +69,13 @@ def _harmony(cost: Callable[[np.ndarray], np.ndarray], size: int, random: np.ran
     """Geem's harmony search, with a pitch adjustment that narrows."""
     memory = random.uniform(-0.5, 0.5, (MEMORY, size))
     costs = cost(memory)
-    for width in np.geomspace(0.2, 0.01, ROUNDS):
+    for width in np.geomspace(0.2, 0.01, HARMONY_ROUNDS):
         fresh, adjusted = random.random((2, AT_ONCE, size))
         tried = np.take_along_axis(memory, random.integers(MEMORY, size=(AT_ONCE, size)), 0)
         tried += width * random.uniform(-1, 1, tried.shape) * (adjusted < 0.3)
-        tried = np.where(fresh < 0.3 / size, random.uniform(-REACH, REACH, tried.shape), tried)
+        tried = np.where(
+            fresh < 0.3 / size, random.uniform(-LARGEST_WEIGHT, LARGEST_WEIGHT, tried.shape), tried
+        )
         memory, costs = np.r_[memory, tried], np.r_[costs, cost(tried)]
         kept = costs.argsort()[:MEMORY]
         memory, costs = memory[kept], costs[kept]

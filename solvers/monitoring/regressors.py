@@ -13,7 +13,7 @@ OTHER_LAGS = (7.0, 30.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Causes:
+class Regressors:
     """A row for each reading."""
 
     time: np.ndarray
@@ -22,8 +22,8 @@ class Causes:
     lagged: np.ndarray
     steps: np.ndarray  # 1 after each known change to the dam
 
-    def __getitem__(self, rows: np.ndarray | slice) -> Causes:
-        return Causes(*(values[rows] for values in vars(self).values()))
+    def __getitem__(self, rows: np.ndarray | slice) -> Regressors:
+        return Regressors(*(values[rows] for values in vars(self).values()))
 
     def seasons(self, harmonics: int) -> np.ndarray:
         angles = 2 * np.pi * np.outer(self.time / YEAR, np.arange(1, harmonics + 1))
@@ -35,7 +35,7 @@ class Causes:
         return np.c_[self.level, self.others, self.lagged, self.seasons(1), self.steps]
 
 
-def causes_at(times: np.ndarray, series: list[np.ndarray], changes: np.ndarray) -> Causes:
+def regressors_at(times: np.ndarray, series: list[np.ndarray], changes: np.ndarray) -> Regressors:
     """Each series is a row of times and a row of values, and the first is the reservoir's level."""
     now, lagged = [], []
     for index, (known, values) in enumerate(series):
@@ -47,7 +47,7 @@ def causes_at(times: np.ndarray, series: list[np.ndarray], changes: np.ndarray) 
             memory = lfilter([1 - kept], [1, -kept], daily - daily[0]) + daily[0]
             lagged.append(memory[(np.floor(times) - days[0]).astype(int).clip(0)])
     columns = np.transpose(now)
-    return Causes(
+    return Regressors(
         times, columns[:, 0], columns[:, 1:], np.transpose(lagged), 1.0 * (times[:, None] >= changes)
     )
 

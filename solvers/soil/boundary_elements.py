@@ -19,19 +19,19 @@ CHUNK = 128  # points at a time
 
 
 @dataclass(frozen=True, eq=False)
-class Conditions:
+class EdgeConditions:
     """A row for each outer edge of the mesh. Components are normal, tangential, water and air."""
 
-    held: np.ndarray  # the displacement or pressure is given; else the traction or the flow is
+    prescribed: np.ndarray  # the displacement or pressure is given; else the traction or the flow is
     tractions: np.ndarray  # by edge, its two ends, normal or tangential, and load
     plate: np.ndarray  # the number of the rigid plate on it, or −1
     tilts: np.ndarray  # for each plate
 
 
-class Outline:
+class BoundaryElements:
     """`nodes` are those of the mesh, scaled."""
 
-    def __init__(self, mesh: Mesh, nodes: np.ndarray, conditions: Conditions) -> None:
+    def __init__(self, mesh: Mesh, nodes: np.ndarray, conditions: EdgeConditions) -> None:
         self.conditions, pairs = conditions, mesh.edge_nodes[mesh.outer_edges]
         self.owner, spans = _graded(pairs, nodes, conditions)
         first, last = nodes[pairs[self.owner].T]
@@ -41,10 +41,10 @@ class Outline:
         self.weights = np.outer(np.hypot(*along.T), WEIGHTS).ravel()
         tangents = (along / np.hypot(*along.T)[:, None]).repeat(3, axis=0)
         self.axes = np.stack([tangents[:, ::-1] * (1, -1), tangents], axis=2)  # from local to x and y
-        self.held = conditions.held[self.owner].repeat(3, axis=0)
+        self.prescribed = conditions.prescribed[self.owner].repeat(3, axis=0)
         shares = (spans[:, :1] + NODES * np.diff(spans)).reshape(-1, 1, 1)
         before, after = conditions.tractions[self.owner].repeat(3, axis=0).transpose(1, 0, 2, 3)
-        self.tractions = np.zeros((*self.held.shape, before.shape[2]))
+        self.tractions = np.zeros((*self.prescribed.shape, before.shape[2]))
         self.tractions[:, :2] = before + shares * (after - before)
 
     @cached_property
@@ -52,13 +52,13 @@ class Outline:
         """The ways that the plates can move, as local displacements of the nodes."""
         found, plates = [], self.conditions.plate[self.owner].repeat(3)
         for number, tilts in enumerate(self.conditions.tilts):
-            on, motions = plates == number, np.zeros((3, *self.held.shape))
+            on, motions = plates == number, np.zeros((3, *self.prescribed.shape))
             arm = ((self.points - np.average(self.points[on], 0, self.weights[on])) * self.axes[:, :, 1]).sum(
                 axis=1
             )
             motions[0, on, 0], motions[1, on, 0], motions[2, on, 1] = 1, arm[on] / np.ptp(arm[on]), 1
-            found += list(motions[[True, tilts, tilts and self.held[on, 1].all()]])
-        return np.reshape(found, (-1, self.held.size))
+            found += list(motions[[True, tilts, tilts and self.prescribed[on, 1].all()]])
+        return np.reshape(found, (-1, self.prescribed.size))
 
     def sampler(self, points: np.ndarray, within: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
         """Which points are on the outline, and the weights of the nodes for those."""
@@ -73,19 +73,21 @@ class Outline:
                 rows.append((np.transpose(shapes.py_func(shares)) * near[:, None]).ravel())  # type: ignore[attr-defined]
                 on[index] = True
         # Where two elements meet, a pressure that one of them holds is known.
-        weights = np.reshape(rows, (-1, len(self.points)))[:, None].repeat(self.held.shape[1], axis=1)
-        held = weights[:, 2:] * self.held.T[2:]
-        weights[:, 2:] = np.where(held.any(axis=2, keepdims=True), held, weights[:, 2:])
+        weights = np.reshape(rows, (-1, len(self.points)))[:, None].repeat(self.prescribed.shape[1], axis=1)
+        prescribed = weights[:, 2:] * self.prescribed.T[2:]
+        weights[:, 2:] = np.where(prescribed.any(axis=2, keepdims=True), prescribed, weights[:, 2:])
         return on, weights / weights.sum(axis=2, keepdims=True)
 
 
-def _graded(pairs: np.ndarray, nodes: np.ndarray, conditions: Conditions) -> tuple[np.ndarray, np.ndarray]:
+def _graded(
+    pairs: np.ndarray, nodes: np.ndarray, conditions: EdgeConditions
+) -> tuple[np.ndarray, np.ndarray]:
     """The edge of each element, and the shares of it at which the element starts and ends."""
     leaving = np.zeros(len(nodes), int)
     leaving[pairs[:, 0]] = np.arange(len(pairs))
     after, along = leaving[pairs[:, 1]], np.diff(nodes[pairs], axis=1)[:, 0]
     along /= np.hypot(*along.T)[:, None]
-    kinds, loads = np.c_[conditions.held, conditions.plate], conditions.tractions
+    kinds, loads = np.c_[conditions.prescribed, conditions.plate], conditions.tractions
     jumps = np.abs(loads[:, 1] - loads[after, 0]).max(axis=(1, 2), initial=0) > 0.05 * np.abs(loads).max(
         initial=0
     )
@@ -100,16 +102,16 @@ def _graded(pairs: np.ndarray, nodes: np.ndarray, conditions: Conditions) -> tup
     return np.repeat(np.arange(len(pairs)), [len(own) - 1 for own in cuts]), spans
 
 
-class System:
+class BoundarySystem:
     """Fields are x, y and the modes; in `local` ones they are normal, tangential and the two pressures."""
 
-    def __init__(self, outline: Outline, modes: Modes, s: float) -> None:
-        self._outline, self._soil = outline, (modes.constants, s, bessel_table())
-        nodes, size = outline.held.shape
+    def __init__(self, elements: BoundaryElements, modes: Modes, s: float) -> None:
+        self._elements, self._soil = elements, (modes.constants, s, bessel_table())
+        nodes, size = elements.prescribed.shape
         self._turns = np.zeros((2, nodes, size, size))  # of the fields, and of their counterparts
-        self._turns[:, :, :2, :2] = outline.axes
+        self._turns[:, :, :2, :2] = elements.axes
         self._turns[0, :, 2:, 2:], self._turns[1, :, 2:, 2:] = np.linalg.inv(modes.vectors), modes.vectors.T
-        free, *both = influence(outline.points, outline.starts, outline.ends, *self._soil)
+        free, *both = influence(elements.points, elements.starts, elements.ends, *self._soil)
         both = [one.reshape(nodes, size, nodes, size) for one in both]
         both[0][np.arange(nodes), :, np.arange(nodes)] += free
         h, self._g = (
@@ -118,10 +120,10 @@ class System:
             )
             for one, turn in zip(both, self._turns, strict=True)
         )
-        held, motions = outline.held.ravel(), outline.motions
-        self._forces = motions * outline.weights.repeat(size)
+        prescribed, motions = elements.prescribed.ravel(), elements.motions
+        self._forces = motions * elements.weights.repeat(size)
         corner = np.zeros((len(motions),) * 2)
-        matrix = np.block([[np.where(held, -self._g, h), h @ motions.T], [self._forces, corner]])
+        matrix = np.block([[np.where(prescribed, -self._g, h), h @ motions.T], [self._forces, corner]])
         # The rows and columns of a fluid and of the soil differ by many powers of ten.
         balanced = np.r_[np.tile(np.r_[1, 1, np.sqrt(modes.slowness)], nodes), np.ones(len(motions))]
         self._columns = 1 / np.abs(matrix * balanced[:, None]).max(axis=0)
@@ -131,22 +133,22 @@ class System:
 
     def solve(self, inner: np.ndarray | None = None) -> np.ndarray:
         """The fields and their counterparts at the nodes: under the loads, or under what lies `inner`."""
-        outline, held = self._outline, self._outline.held.reshape(-1, 1)
-        given = outline.tractions.reshape(len(held), -1) * (inner is None)
-        known = self._g @ (given * ~held) if inner is None else inner.reshape(len(held), -1)
+        elements, prescribed = self._elements, self._elements.prescribed.reshape(-1, 1)
+        given = elements.tractions.reshape(len(prescribed), -1) * (inner is None)
+        known = self._g @ (given * ~prescribed) if inner is None else inner.reshape(len(prescribed), -1)
         found = self._columns[:, None] * lu_solve(
             self._factors, self._rows[:, None] * np.r_[known, self._forces @ given]
         )
-        own, moved = found[: len(held)], outline.motions.T @ found[len(held) :]
-        local = np.array([np.where(held, moved, own), np.where(held, own, given)])
-        return np.asarray(self._turns @ local.reshape(2, *outline.tractions.shape))
+        own, moved = found[: len(prescribed)], elements.motions.T @ found[len(prescribed) :]
+        local = np.array([np.where(prescribed, moved, own), np.where(prescribed, own, given)])
+        return np.asarray(self._turns @ local.reshape(2, *elements.tractions.shape))
 
     def inside(self, points: np.ndarray, boundary: np.ndarray, inner: np.ndarray | None = None) -> np.ndarray:
-        outline, parts = self._outline, []
+        elements, parts = self._elements, []
         fields, tractions = boundary.reshape(2, -1, boundary.shape[-1])
         for first in range(0, len(points), CHUNK):
             some = slice(first, first + CHUNK)
-            free, h, g = influence(points[some], outline.starts, outline.ends, *self._soil)
+            free, h, g = influence(points[some], elements.starts, elements.ends, *self._soil)
             shape = *free.shape[:2], -1
             known = g.reshape(shape) @ tractions - h.reshape(shape) @ fields
             parts.append(np.linalg.solve(free, known if inner is None else known + inner[some]))

@@ -9,12 +9,14 @@ import numpy as np
 
 from solvers.mesh.triangles import Mesh
 from solvers.soil import perturbation
-from solvers.soil.boundary_elements import Conditions, Outline, System
-from solvers.soil.laplace_inversion import Inversion
+from solvers.soil.boundary_elements import BoundaryElements, BoundarySystem, EdgeConditions
+from solvers.soil.laplace_inversion import LaplaceInversion
 from solvers.soil.materials import Modes, Soil
 from solvers.timeline import Timeline
 
-ROOM = 4.0  # lengths are scaled by this many diameters, far from where ln r makes the equations singular
+SCALE_FACTOR = (
+    4.0  # lengths are scaled by this many diameters, far from where ln r makes the equations singular
+)
 THIN = 0.003  # of the diameter: the drained layer of the quickest mode, at the first instant
 DRAINED = 1e-5  # s times the slowest time of the soil, for the state at the very end
 
@@ -23,7 +25,7 @@ DRAINED = 1e-5  # s times the slowest time of the soil, for the state at the ver
 class Response:
     """At the mesh's nodes, the middles of its edges, and the probes: x and y (m) and the pressures (kPa)."""
 
-    inversion: Inversion
+    inversion: LaplaceInversion
     loads: Timeline
     values: np.ndarray  # by s, point, component and load; the last s is that of the very end
     outflow: np.ndarray  # of water, in m³ for each metre: by s and load
@@ -52,28 +54,28 @@ class Response:
 def consolidate(
     mesh: Mesh,
     soil: Soil,
-    conditions: Conditions,
+    conditions: EdgeConditions,
     loads: Timeline,
     resolved: tuple[float, float],
-    probes: np.ndarray,
+    stations: np.ndarray,
     snap: np.ndarray,
     progress: Callable[[float], None] = lambda _: None,
 ) -> Response:
     """`resolved` holds the first and the last time to get right. A probe within its `snap` of the outline is
     put on it.
     """
-    origin, length = mesh.nodes.min(axis=0), ROOM * float(np.hypot(*np.ptp(mesh.nodes, axis=0)))
+    origin, length = mesh.nodes.min(axis=0), SCALE_FACTOR * float(np.hypot(*np.ptp(mesh.nodes, axis=0)))
     stress, scaled = float(np.median(soil.shear)), Mesh((mesh.nodes - origin) / length, mesh.face_nodes)
     mean, departure = soil.scaled(stress, length).split(mesh.area)
     varies = (
         max(one.max() for one in soil.variation(mesh.area).values()) > 1 + 1e-9
         or np.ptp(soil.shares[:, 0]) > 0
     )
-    modes, outline = Modes.of(mean), Outline(scaled, scaled.nodes, conditions)
-    points = np.r_[scaled.nodes, scaled.middles(), (probes - origin) / length]
-    on, sampler = outline.sampler(points, np.r_[np.zeros(len(points) - len(probes)), snap / length] + 1e-9)
-    spread = perturbation.from_centres(scaled, points[~on])
-    inversion = Inversion(*resolved, (ROOM / THIN) ** 2 / modes.slowness.min())
+    modes, elements = Modes.of(mean), BoundaryElements(scaled, scaled.nodes, conditions)
+    points = np.r_[scaled.nodes, scaled.middles(), (stations - origin) / length]
+    on, sampler = elements.sampler(points, np.r_[np.zeros(len(points) - len(stations)), snap / length] + 1e-9)
+    to_points = perturbation.weights_from_centres(scaled, points[~on])
+    inversion = LaplaceInversion(*resolved, (SCALE_FACTOR / THIN) ** 2 / modes.slowness.min())
     physical = np.eye(2 + len(modes.slowness))
     physical[2:, 2:] = modes.vectors
 
@@ -88,22 +90,25 @@ def consolidate(
     found, outflow, every = [], [], [*inversion.s, DRAINED / modes.slowness.max()]
     for index, s in enumerate(every):
         progress(index / len(every))
-        system = System(outline, modes, s)
+        system = BoundarySystem(elements, modes, s)
         boundary = system.solve()
         values = everywhere(boundary, system.inside(points[~on], boundary))
         if varies:
             sources = perturbation.edge_loads(scaled, departure, modes, values, s)
-            inner = perturbation.fields_of(scaled, sources, np.r_[outline.points, scaled.centres], modes, s)
-            added = system.solve(inner[: len(outline.points)])
-            centres = system.inside(scaled.centres, added, inner[len(outline.points) :])
+            inner = perturbation.fields_of(scaled, sources, np.r_[elements.points, scaled.centres], modes, s)
+            added = system.solve(inner[: len(elements.points)])
+            centres = system.inside(scaled.centres, added, inner[len(elements.points) :])
             values += everywhere(
-                added, (spread @ centres.reshape(len(centres), -1)).reshape(-1, *centres.shape[1:])
+                added, (to_points @ centres.reshape(len(centres), -1)).reshape(-1, *centres.shape[1:])
             )
             boundary = boundary + added
         values[:, :2] *= length / stress
         found.append(values)
         outflow.append(
-            outline.weights @ (np.linalg.inv(modes.vectors.T) @ boundary[1, :, 2:])[:, 0] * length**2 / stress
+            elements.weights
+            @ (np.linalg.inv(modes.vectors.T) @ boundary[1, :, 2:])[:, 0]
+            * length**2
+            / stress
         )
     progress(1.0)
-    return Response(inversion, loads, np.array(found), np.array(outflow), len(outline.starts))
+    return Response(inversion, loads, np.array(found), np.array(outflow), len(elements.starts))

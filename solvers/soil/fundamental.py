@@ -96,11 +96,11 @@ def fundamental(
             out[1, 2 + j, i] = 2 * shear * s * a * ((bessel0 + first) * n[i] - second * e[i] * across)
             out[2, i, 2 + j] = a / m * (log_r + bessel0 + logs[j]) * n[i]
     p1, p2 = p1 + weight * (2 * log_r - 1) / 4, p2 + weight / 2
-    swelling = (constrained - 2 * shear) * (2 * p2 + p3 - 1 / shear) / r - pressure
+    dilatation = (constrained - 2 * shear) * (2 * p2 + p3 - 1 / shear) / r - pressure
     for k in range(2):
         for i in range(2):
             same, both = 1.0 if i == k else 0.0, e[i] * e[k]
             out[0, k, i] = same * (p1 - log_r / shear) + p2 * both
             turning = same * across + n[k] * e[i]
             bending = p2 * (turning + n[i] * e[k] - 2 * both * across) + p3 * both * across
-            out[1, k, i] = swelling * e[k] * n[i] + (2 * shear * bending - turning) / r
+            out[1, k, i] = dilatation * e[k] * n[i] + (2 * shear * bending - turning) / r

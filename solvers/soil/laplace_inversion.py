@@ -17,7 +17,7 @@ CUTOFF = 1e-6  # of the singular values, so that the errors of the solutions are
 
 
 @dataclass(frozen=True, eq=False)
-class Inversion:
+class LaplaceInversion:
     first: float  # the times to resolve
     last: float
     instant: float = 0.0  # an s at which nothing has drained yet

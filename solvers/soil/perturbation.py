@@ -30,12 +30,12 @@ def edge_loads(
     """`values` hold x, y and the pressures of the uniform solution, for each load."""
     mean, slope = cell_means(mesh, values)
     strain, pressure = (slope[:, :, :2] + slope[:, :, :2].transpose(0, 2, 1, 3)) / 2, mean[:, 2:]
-    swelling = np.trace(strain, axis1=1, axis2=2)
-    normal = (departure.constrained - 2 * departure.shear)[:, None] * swelling
+    dilatation = np.trace(strain, axis1=1, axis2=2)
+    normal = (departure.constrained - 2 * departure.shear)[:, None] * dilatation
     normal -= np.einsum("fk,fkl->fl", departure.shares, pressure)
     stress = 2 * departure.shear[:, None, None, None] * strain + np.eye(2)[:, :, None] * normal[:, None, None]
     flow = -departure.mobility[:, None, :, None] * slope[:, :, 2:] / s
-    stored = departure.shares[:, :, None] * swelling[:, None] + departure.storage @ pressure
+    stored = departure.shares[:, :, None] * dilatation[:, None] + departure.storage @ pressure
     carried = np.concatenate([stress, modes.vectors.T @ flow], axis=2)
     held = np.concatenate([np.zeros_like(mean[:, :2]), modes.vectors.T @ stored], axis=1)
 
@@ -55,7 +55,7 @@ def fields_of(
     return from_edges(points, starts, ends, carried, stored, modes.constants, s, bessel_table())
 
 
-def from_centres(mesh: Mesh, points: np.ndarray) -> sparse.csr_array:
+def weights_from_centres(mesh: Mesh, points: np.ndarray) -> sparse.csr_array:
     """Weights that fit a plane to the nearest centres. On an edge, the loads would make the fields jump."""
     from scipy.spatial import KDTree
 

@@ -10,18 +10,21 @@ import pytest
 import shapely
 
 from gistools import InputError, Model
-from gistools.barrage.seepage import Numerical, Soils, solve_section
-from solvers.headworks.design_data import Bands, Bays, River, Rules
-from solvers.headworks.least_cost import Search, judged
-from solvers.headworks.stability import appraise
-from solvers.headworks.surface_flow import Part
+from gistools.barrage.seepage import NumericalUplift, SoilLayers, solve_section
+from solvers.headworks.design_data import Bays, DesignCriteria, RateBands, River
+from solvers.headworks.least_cost import LeastCostSearch, analyse_by
+from solvers.headworks.stability import analyse_floors
+from solvers.headworks.surface_flow import BarragePart
 from solvers.headworks.uplift import LANE, Floors, Khosla, corner, creep
 from solvers.headworks.waterway import Waterway, lay_out
 from tests.support.layers import EAST, NORTH, ROOT, end, layer, simple, told, write_dem
 
 RIVER = {"flood": 8100, "flood_level": 262.2, "pond_level": 260.6, "pond_tailwater": 260.2, "bed": 257}
-RATES = Bands((1, 2, 3), (1100, 1200, 1300, 1400)), Bands((3, 5, 7, 10), (1200, 1300, 1400, 1500, 1600))
-RULES = Rules(1 / 6, 0.5, 2.24, 1, 5, (3,), 1.5, 0.35, 0.05, np.inf, np.inf, -np.inf, *RATES)
+RATES = (
+    RateBands((1, 2, 3), (1100, 1200, 1300, 1400)),
+    RateBands((3, 5, 7, 10), (1200, 1300, 1400, 1500, 1600)),
+)
+RULES = DesignCriteria(1 / 6, 0.5, 2.24, 1, 5, (3,), 1.5, 0.35, 0.05, np.inf, np.inf, -np.inf, *RATES)
 FREE = np.full(4, np.nan)
 TABLE_7 = {
     "unit_discharge": (27.667, 33.2, 11.612, 13.934),
@@ -38,15 +41,15 @@ TABLE_7 = {
 }
 
 
-def part(which="sluice", **rules):
+def part(which="sluice", **criteria):
     river = River(257, 8100, 262.2, 260.6, 260.2, 1, 1, 0.5, 0.2)
     bays = Bays("under-sluice", 15, 2.5, 257, 1.7), Bays("weir", 12, 2, 258.3, 1.84)
     waterway = lay_out(Waterway(river, *bays, 3, 0.1), (0.15, 0.2), np.inf)
-    return Part(waterway, getattr(waterway, which), replace(RULES, **rules))
+    return BarragePart(waterway, getattr(waterway, which), replace(RULES, **criteria))
 
 
 def soils(bottoms, kx=1.0, ky=1.0):
-    return Soils(*np.broadcast_arrays(np.atleast_1d(bottoms).astype(float), kx, ky))
+    return SoilLayers(*np.broadcast_arrays(np.atleast_1d(bottoms).astype(float), kx, ky))
 
 
 def flat(ground, piles=(6, 8), length=30):
@@ -84,7 +87,7 @@ def test_creep_paths():
 )
 def test_numerical_uplift_is_converged(depth, ratio, first, last, flow):
     found = flat(soils(-depth, ratio))
-    assert 100 * found.residual[[0, -1]] == pytest.approx((first, last), abs=0.15)
+    assert 100 * found.residual_head[[0, -1]] == pytest.approx((first, last), abs=0.15)
     assert found.discharge / ratio**0.5 == pytest.approx(flow, rel=0.005)
 
 
@@ -95,7 +98,7 @@ def test_numerical_exit_gradient_is_khoslas_exact_one_for_a_single_pile():
 
 
 def test_a_tight_layer_acts_as_the_base_and_an_open_one_draws_the_flow():
-    assert flat(soils([-20, -60], [1, 1e-6], [1, 1e-6])).residual[[0, -1]] == pytest.approx(
+    assert flat(soils([-20, -60], [1, 1e-6], [1, 1e-6])).residual_head[[0, -1]] == pytest.approx(
         (0.688, 0.387), abs=0.002
     )
     # Over a very open layer the head is a half, so the flow comes straight up through the 10 m on top.
@@ -147,7 +150,7 @@ def test_the_optimum_passes_every_check_and_its_bill_and_drawing_agree(sample):
 def test_the_thesis_saves_a_fifth_under_still_water_alone():
     still = part(jump_share=0)
     usual, best = (
-        judged(Floors(still, glacis, np.array([sizes])), Khosla()).concrete[0]
+        analyse_by(Floors(still, glacis, np.array([sizes])), Khosla()).concrete[0]
         for glacis, sizes in ((12.6, (7.2, 7.1, 5.7, 36.67)), (8.4, (9.2, 8.5, 6.1, 28.9)))
     )
     assert 1 - best / usual == pytest.approx(0.2017, abs=0.03)
@@ -156,7 +159,7 @@ def test_the_thesis_saves_a_fifth_under_still_water_alone():
 def test_forces_on_a_block_are_those_of_the_water_pressure_all_round_it():
     own = part()
     floors = Floors(own, 12.6, np.array([[8.0, 8, 10, 30]]))
-    found = appraise(floors, np.full_like(floors.x, 0.6), np.zeros(1))
+    found = analyse_floors(floors, np.full_like(floors.x, 0.6), np.zeros(1))
     x, head = floors.x[0], 252.8 + 0.6 * 7.8
     top = own.top(x, 12.6)
     bottom, on_top = top - found.thickness[0], np.where(x < 0, 3.6, 0)
@@ -174,31 +177,31 @@ def test_forces_on_a_block_are_those_of_the_water_pressure_all_round_it():
 @pytest.mark.parametrize("seed", range(4))
 def test_the_search_equals_brute_force(seed):
     random = np.random.default_rng(seed)
-    piles = Bands((3, 5, 7, 10), tuple(random.uniform(0.1, 2) * np.array(RATES[1].rates)))
-    rules = {"exit_gradient": random.uniform(0.13, 0.2), "jump_share": random.choice([0, 2 / 3, 1])}
+    piles = RateBands((3, 5, 7, 10), tuple(random.uniform(0.1, 2) * np.array(RATES[1].rates)))
+    criteria = {"exit_gradient": random.uniform(0.13, 0.2), "jump_share": random.choice([0, 2 / 3, 1])}
     own = part(
         ("sluice", "weir")[seed % 2],
         precision=1.0,
         deepest_pile=15,
         longest_floor=75,
         pile_rates=piles,
-        **rules,
+        **criteria,
     )
-    axes = [np.arange(low, high + 1) for low, high in zip(own.least, (15, 15, 40, 45), strict=True)]
-    every = judged(Floors(own, own.glacis(3), np.array(list(product(*axes)))), Khosla())
-    found = Search(own, FREE).by_formula()
+    axes = [np.arange(low, high + 1) for low, high in zip(own.least_sizes, (15, 15, 40, 45), strict=True)]
+    every = analyse_by(Floors(own, own.glacis(3), np.array(list(product(*axes)))), Khosla())
+    found = LeastCostSearch(own, FREE).by_khosla()
     assert found.cost[0] == pytest.approx(every.cost[every.excess == 0].min(), rel=1e-9)
 
 
 def test_the_numerical_search_equals_brute_force():
     own = part("weir", precision=2.0, deepest_pile=10, longest_floor=56, base=235.0, exit_gradient=0.08)
-    solver, fixed = Numerical(soils(235)), np.array([np.nan, np.nan, np.nan, 26])
+    solver, fixed = NumericalUplift(soils(235)), np.array([np.nan, np.nan, np.nan, 26])
     every = [
-        appraise(floors := Floors(own, own.glacis(3), np.array([[*sizes, 26.0]])), *solver(floors))
+        analyse_floors(floors := Floors(own, own.glacis(3), np.array([[*sizes, 26.0]])), *solver(floors))
         for sizes in product((6, 8, 10), (6, 8, 10), (6, 8, 10))
     ]
     assert 0 < sum(one.excess[0] == 0 for one in every) < len(every)
-    found = Search(own, fixed).by_solving(solver)
+    found = LeastCostSearch(own, fixed).by_solver(solver)
     assert found.cost[0] == pytest.approx(min(one.cost[0] for one in every if one.excess[0] == 0))
 
 
@@ -268,4 +271,4 @@ def test_the_bed_the_tailwater_and_the_direction_come_from_the_terrain_and_a_ste
 
 def test_a_thin_seam_of_clay_is_not_lost():
     seam = flat(soils([-10, -10.3, -50], [1, 1e-7, 1], [1, 1e-7, 1]))
-    assert 100 * seam.residual[[0, -1]] == pytest.approx((72.7, 40.7), abs=0.2)  # as on rock at 10 m
+    assert 100 * seam.residual_head[[0, -1]] == pytest.approx((72.7, 40.7), abs=0.2)  # as on rock at 10 m

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from gistools import InputError, Model
-from solvers.monitoring.models import MODELS, fitted
-from solvers.monitoring.regressors import causes_at
+from solvers.monitoring.models import MODELS, fit_model
+from solvers.monitoring.regressors import regressors_at
 from tests.support.dams import BASELINE, dam, icold, sound_records, synthetic
 from tests.support.layers import ROOT, shared, told
 
@@ -69,12 +69,12 @@ def test_nothing_of_the_test_reaches_the_models_and_a_seed_repeats_them():
 def test_each_model_learns_a_bent_response(model):
     days = np.arange(3000.0)
     level = 100 + 10 * np.sin(days / 70) + 3 * np.sin(days / 17)
-    causes, heads = (
-        causes_at(days[::5], [np.array([days, level])], np.empty(0)),
+    regressors, heads = (
+        regressors_at(days[::5], [np.array([days, level])], np.empty(0)),
         np.logaddexp(0, level[::5] - 100),
     )
-    miss = fitted(model, causes[:450], heads[:450], 3, 0)(causes[450:]) - heads[450:]
-    assert miss.std() / heads.std() < (0.5 if model == "linear" else 0.2)
+    residual = fit_model(model, regressors[:450], heads[:450], 3, 0)(regressors[450:]) - heads[450:]
+    assert residual.std() / heads.std() < (0.5 if model == "linear" else 0.2)
 
 
 @pytest.mark.parametrize("model", ["hst", "regression_tree", "network_lm"])

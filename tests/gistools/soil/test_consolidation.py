@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 from solvers.soil.fundamental import bessel_table, fundamental
-from solvers.soil.laplace_inversion import Inversion
+from solvers.soil.laplace_inversion import LaplaceInversion
 from solvers.soil.materials import Modes, Soil
 from tests.support.footings import (
     CLAY,
@@ -53,8 +53,8 @@ def test_the_fundamental_solution_satisfies_the_equations(s):
     def carried(at):
         """Stress and flow, by direction, source and component, from the constitutive laws."""
         gradient, pressures = slope(lambda x: green(x, s)[0], at), green(at, s)[0][:, 2:]
-        swelling = gradient[0, :, 0] + gradient[1, :, 1]
-        normal = (SOIL.constrained[0] - 2 * shear) * swelling - pressures @ shares
+        dilatation = gradient[0, :, 0] + gradient[1, :, 1]
+        normal = (SOIL.constrained[0] - 2 * shear) * dilatation - pressures @ shares
         stress = shear * (gradient[:, :, :2] + gradient[:, :, :2].T) + np.eye(2)[:, None] * normal[:, None]
         return np.concatenate([stress, -SOIL.mobility[0] * gradient[:, :, 2:] / s], axis=2)
 
@@ -78,7 +78,7 @@ def test_a_small_ring_holds_the_unit_force_or_source():
 
 
 def test_the_inversion_meets_known_transforms():
-    inversion, times = Inversion(1e-3, 1.0), np.geomspace(1e-3, 1, 40)
+    inversion, times = LaplaceInversion(1e-3, 1.0), np.geomspace(1e-3, 1, 40)
     step, s = inversion.weights(times, np.arange(2.0), np.ones(2)), inversion.s
     assert step @ (s / (s + 30)) == pytest.approx(np.exp(-30 * times), abs=1e-3)
     assert step @ (s / (s + 30) ** 2) == pytest.approx(times * np.exp(-30 * times), abs=1e-4)

@@ -16,7 +16,7 @@ from scipy.optimize import brentq
 from gistools import InputError, Model
 from gistools.cli.edit import patch_model
 from gistools.meshing import build as meshing
-from gistools.studies.run_result import Outcome
+from gistools.studies.run_result import RunResult
 from tests.support.layers import (
     ROOT,
     end,
@@ -294,8 +294,8 @@ def test_a_scenario_on_a_series_counts_beside_a_calibrated_factor():
 
 def test_phases_are_compared_the_short_way_round():
     rows = {"station": np.array(["a"]), "time": np.zeros(1)}
-    base, other = (Outcome(stations=rows | {"phase": np.array([phase])}) for phase in (5.0, 355.0))
-    assert other.near(base).stations["phase"] == -5
+    base, other = (RunResult(stations=rows | {"phase": np.array([phase])}) for phase in (5.0, 355.0))
+    assert other.with_phases_near(base).stations["phase"] == -5
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from gistools import InputError, Model
 from gistools.cli.app import app
-from solvers.fitting.estimation import Space, estimate
+from solvers.fitting.estimation import ParameterSpace, estimate
 from tests.support.layers import ROOT, conveyance, end, layer, normal_depth, simple, stations, told
 from tests.support.soils import korendijk
 from tests.support.studies import ROUGHNESS, flood_wave, observed, two_reaches, uniform
@@ -105,13 +105,13 @@ def test_the_interval_is_that_of_a_mean_depth():
 
 
 @pytest.mark.parametrize("memory", [0, 0.8])
-def test_intervals_cover_the_truth_even_where_misses_follow_one_another(memory):
+def test_intervals_cover_the_truth_even_where_misses_follow_one_another(autocorrelation):
     from scipy.signal import lfilter
 
     random, x, hits = np.random.default_rng(1), np.linspace(0, 3, 200), 0
     for _ in range(100):
-        seen = 2 * np.exp(-0.7 * x) + lfilter([0.02], [1, -memory], random.normal(size=200))
-        space = Space(np.array([0.1, 0.0]), np.array([10.0, 5]))
+        seen = 2 * np.exp(-0.7 * x) + lfilter([0.02], [1, -autocorrelation], random.normal(size=200))
+        space = ParameterSpace(np.array([0.1, 0.0]), np.array([10.0, 5]))
         found = estimate(
             lambda p, y=seen: p[:, :1] * np.exp(-p[:, 1:] * x) - y, space, np.ones(2), 0 * x, 500
         )
@@ -120,13 +120,13 @@ def test_intervals_cover_the_truth_even_where_misses_follow_one_another(memory):
 
 
 def test_the_global_search_leaves_a_false_valley_and_goes_round_failures():
-    x, space = np.linspace(0, 10, 50), Space(np.array([0.1]), np.array([5.0]))
+    x, space = np.linspace(0, 10, 50), ParameterSpace(np.array([0.1]), np.array([5.0]))
 
-    def misfit(p):
+    def residuals_at(p):
         return np.where(p > 4.5, np.nan, np.sin(p * x) - np.sin(3.3 * x))
 
-    assert abs(estimate(misfit, space, np.ones(1), x, 500).values[0] - 3.3) > 1
-    assert estimate(misfit, space, np.ones(1), x, 500, seed=0).values[0] == pytest.approx(3.3)
+    assert abs(estimate(residuals_at, space, np.ones(1), x, 500).values[0] - 3.3) > 1
+    assert estimate(residuals_at, space, np.ones(1), x, 500, seed=0).values[0] == pytest.approx(3.3)
 
 
 def test_what_the_data_cannot_tell_is_named():
@@ -137,8 +137,10 @@ def test_what_the_data_cannot_tell_is_named():
         "min": 5,
         "max": 50,
     }
-    idle = {"target": "reaches.storage_width", "min": 20, "max": 50}
-    results = uniform([1.5, 1.52, 1.49, 1.5], parameters=[ROUGHNESS, inflow, idle]).calibrate(workers=1)
+    insensitive = {"target": "reaches.storage_width", "min": 20, "max": 50}
+    results = uniform([1.5, 1.52, 1.49, 1.5], parameters=[ROUGHNESS, inflow, insensitive]).calibrate(
+        workers=1
+    )
     assert "cannot tell apart 'reaches.manning', 'inflow'" in told(results)
     assert "'reaches.storage_width': It has no effect" in told(results)
     assert results.summary["calibration"]["intervals"]["inflow"] == pytest.approx([5, 50])

@@ -6,7 +6,13 @@ from scipy.special import erfc
 
 from solvers.groundwater import linear
 from solvers.groundwater.dsc import kernel_derivatives
-from solvers.groundwater.problem import Feed, Forcing, Ground, Held, conductivity_tensor
+from solvers.groundwater.problem import (
+    BoundaryConditions,
+    HeadBoundary,
+    PorousMedium,
+    SpecifiedFlow,
+    conductivity_tensor,
+)
 from solvers.groundwater.simulation import solve_steady, solve_transient
 from solvers.timeline import Timeline
 from tests.support.shallow_water import box, side
@@ -15,21 +21,23 @@ from tests.support.shallow_water import box, side
 def ground(mesh, along=1.0, across=None, angle=0.0, storage=0.0, **more):
     zero = np.zeros(len(mesh))
     tensor = conductivity_tensor(zero + along, zero + (along if across is None else across), zero + angle)
-    return Ground(mesh, tensor, zero + storage, zero + 0.2, **more)
+    return PorousMedium(mesh, tensor, zero + storage, zero + 0.2, **more)
 
 
 def forcing(values, *parts):
-    return Forcing(Timeline(np.zeros(1), np.array([values], float)), parts)
+    return BoundaryConditions(Timeline(np.zeros(1), np.array([values], float)), parts)
 
 
 def ends(mesh, *heads):
     """At both ends of a box."""
     places = (0, mesh.nodes[:, 0].max())
-    return forcing(heads, *(Held(side(mesh, 0, 0, x=x).edges, index) for index, x in enumerate(places)))
+    return forcing(
+        heads, *(HeadBoundary(side(mesh, 0, 0, x=x).edges, index) for index, x in enumerate(places))
+    )
 
 
 def everywhere(mesh, exact):
-    return Held(mesh.outer_edges, 0, exact(mesh.nodes[mesh.edge_nodes[mesh.outer_edges]]))
+    return HeadBoundary(mesh.outer_edges, 0, exact(mesh.nodes[mesh.edge_nodes[mesh.outer_edges]]))
 
 
 def test_a_linear_field_is_exact_with_every_kind_of_boundary():
@@ -40,9 +48,14 @@ def test_a_linear_field_is_exact_with_every_kind_of_boundary():
     )
     flux, heads = -soil.tensor[0][[[0, 1], [1, 2]]] @ slope, mesh.nodes[mesh.edge_nodes] @ slope
     given = [
-        Feed(mesh.edge_faces[edges, 0], -mesh.normals(edges) @ flux, 1, edges) for edges in (south, north)
+        SpecifiedFlow(mesh.edge_faces[edges, 0], -mesh.normals(edges) @ flux, 1, edges)
+        for edges in (south, north)
     ]
-    parts = Held(west, 0, heads[west]), Held(east, 0, heads[east] - 0.3 * flux[0], 0.3), *given
+    parts = (
+        HeadBoundary(west, 0, heads[west]),
+        HeadBoundary(east, 0, heads[east] - 0.3 * flux[0], 0.3),
+        *given,
+    )
     state = solve_steady(soil, forcing([0, 1], *parts)).last
     assert state.head == pytest.approx(mesh.centres @ slope, abs=1e-11)
     assert state.node_head == pytest.approx(mesh.nodes @ slope, abs=1e-11)
@@ -73,7 +86,10 @@ def smooth_errors(spacings=(0.2, 0.05)):
         xx, xy, yy = soil.tensor[0]
         source = (xx + 4 * yy) * exact(mesh.centres) - 4 * xy * np.cos(x) * np.cos(2 * y)
         run = solve_steady(
-            soil, forcing([0, 1], everywhere(mesh, exact), Feed(np.arange(len(mesh)), source * mesh.area, 1))
+            soil,
+            forcing(
+                [0, 1], everywhere(mesh, exact), SpecifiedFlow(np.arange(len(mesh)), source * mesh.area, 1)
+            ),
         )
         yield np.sqrt(np.average((run.last.head - exact(mesh.centres)) ** 2, weights=mesh.area))
 
