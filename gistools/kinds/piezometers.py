@@ -19,7 +19,7 @@ from gistools.run.job import Job, Product
 from gistools.schema.piezometers import PiezometerSettings
 from gistools.writing.outputs import VectorOutput
 from solvers.monitoring.alarms import choose_model, try_models
-from solvers.monitoring.models import MODELS
+from solvers.monitoring.model_names import MODELS
 
 
 def solve(job: Job[PiezometerSettings], dam: DamRecords, folder: Path) -> Product:

@@ -13,7 +13,8 @@ from gistools.problems import InputError, Problem
 from gistools.version import FORMAT
 from gistools.writing.tables import write_json
 from solvers.monitoring.alarms import AlarmModel
-from solvers.monitoring.models import MODELS, FittedModel
+from solvers.monitoring.model_names import MODELS
+from solvers.monitoring.models import FittedModel
 from solvers.monitoring.regressors import regressors_at
 
 FILE_NAME = "models.json"

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 from dataclasses import replace
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import BeforeValidator
 
 from gistools.schema.roles import NAME, SERIES, STATIONS, observations_of
 from gistools.schema.settings import Settings, Table, midnight, setting
+from solvers.monitoring.model_names import ModelName
 
 Moment = Annotated[datetime, BeforeValidator(midnight)]
-Method = Literal[
-    "linear", "hst", "regression_tree", "classification_tree", "network_lm", "network_pso", "network_hs"
-]
+
 
 _READINGS = observations_of(("head", "level"), required=False, default="head")
 PIEZOMETER_ROLES = (
@@ -49,7 +48,7 @@ class Monitoring(Table):
         "Readings from then on are judged, not learnt; default: the last fifth",
         example=datetime(2024, 1, 1),
     )
-    models: list[Method] = setting([], "Those to try; default: all", example=["hst", "network_lm"])
+    models: list[ModelName] = setting([], "Those to try; default: all", example=["hst", "network_lm"])
     neurons: int = setting(3, "In a network's hidden layer", ge=1, le=20)
     confidence: float = setting(0.99, "Share of sound readings that the band should hold", ge=0.8, le=0.9999)
     seed: int = setting(0, "Of the networks and trees", ge=0, lt=2**31)

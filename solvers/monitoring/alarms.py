@@ -9,7 +9,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage, stats
 
-from solvers.monitoring.models import MODELS, FittedModel, fit_model
+from solvers.monitoring.model_names import MODELS
+from solvers.monitoring.models import FittedModel, fit_model
 from solvers.monitoring.regressors import Regressors
 
 FOLDS = (0.55, 0.7, 0.85, 1.0)  # of the training readings: each span is predicted from all that went before

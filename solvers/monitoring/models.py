@@ -9,16 +9,6 @@ import numpy as np
 from solvers.monitoring import neural_network
 from solvers.monitoring.regressors import YEAR, Regressors
 
-# From the simplest to the least so.
-MODELS = (
-    "linear",
-    "hst",
-    "regression_tree",
-    "classification_tree",
-    "network_lm",
-    "network_pso",
-    "network_hs",
-)
 RIDGE = 1e-4  # for each reading, on standardised terms: the lags are nearly alike
 CLASSES = 12
 MOST_READINGS = 2000  # for a network; more are thinned evenly

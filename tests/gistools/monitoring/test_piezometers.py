@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from gistools import InputError, Model
-from solvers.monitoring.models import MODELS, fit_model
+from solvers.monitoring.model_names import MODELS
+from solvers.monitoring.models import fit_model
 from solvers.monitoring.regressors import regressors_at
 from tests.support.dams import BASELINE, dam, icold, sound_records, synthetic
 from tests.support.layers import ROOT, shared, told
