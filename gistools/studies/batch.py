@@ -14,10 +14,11 @@ from scipy.stats import qmc
 from gistools.problems import InputError, Problem, Problems, RunError
 from gistools.reading.inputs import read_inputs
 from gistools.reading.validation import layer_source
+from gistools.run.case import Case
 from gistools.run.parameters import changed
 from gistools.schema.kinds import Kind
 from gistools.schema.settings import Settings
-from gistools.schema.studies import MOST_RUNS, SCENARIO_TABLE, Variant
+from gistools.schema.studies import MOST_RUNS, SCENARIO_TABLE, Parameter, Variant
 from gistools.studies import batch_report
 from gistools.studies.batch_maps import Comparison
 from gistools.studies.members import Member, member_of
@@ -34,11 +35,11 @@ BANDS = (5, 50, 95)
 def conduct(study: Study) -> None:
     named, rows = study.variants("scenarios"), _table(study)
     samples = _samples(study, bool(named or rows))
-    _check(study, named, rows)
+    _check_scenarios(study, [*named, *rows])
     product, base = study.base(mapped=True)
     members = [*named, *rows, *samples]
     with closing(BatchStore(study.out, study.runner.document, study.runner.folder)) as store:
-        result = _run(study, store, members)
+        result_of = _run(study, store, members)
         study.close()
         study.runner.progress("Comparing", None)
         comparison = Comparison(product, base, study.settings.batch.flood_depth)
@@ -47,7 +48,7 @@ def conduct(study: Study) -> None:
         ensemble = range(len(members) - len(samples or rows), len(members))
         light = []
         for index, member in enumerate(members):
-            if not (one := result(index)).failure:
+            if not (one := result_of(index)).failure:
                 comparison.add(one, member.name if index < apart else "", index in ensemble)
                 if not np.array_equal(one.along.get("profile", ()), base.along.get("profile", ())):
                     message = (
@@ -118,39 +119,53 @@ def _samples(study: Study, others: bool) -> list[Member]:
     return [Member(f"sample {index + 1}", values) for index, values in enumerate(study.sampled(shares))]
 
 
-def _check(study: Study, named: list[Member], rows: list[Member]) -> None:
-    """A target that does not exist is a mistake in the batch. A value that fails is one member's."""
-    study.check_names([*named, *rows], "scenarios")
-    for one in study.parameters:
-        role, factor = one.target.partition(".")[0], " It is a factor." * (one.mode == "scale")
-        given = ((member.name, member.values.get(one.label)) for member in (*named, *rows))
-        for name, value in [
-            pair for pair in given if isinstance(pair[1], int | float) and not one.min <= pair[1] <= one.max
-        ][:1]:
-            message = f"It sets the parameter '{one.label}' to {value:g}, outside its range.{factor}"
-            study.problems.warning(message, layer="scenarios", feature=name)
-        for scenario in study.settings.scenarios if one.value is not None and one.mode == "set" else ():
-            if role in scenario.layers and one.label not in scenario.set:
-                message = (
-                    f"The value of the parameter '{one.label}' takes the place of {one.target} in its own "
-                    "layer too."
-                )
-                study.problems.warning(
-                    message,
-                    "Set it in the scenario, or narrow it with where.",
-                    layer="scenarios",
-                    feature=scenario.name,
-                )
-    case, seen = study.runner.case, set()
-    for member in (member for member in (*named, *rows) if member.variant is None):
-        fresh = [change for change in member.changes if (change.target, change.mode) not in seen]
-        seen |= {(change.target, change.mode) for change in fresh}
-        changed(case.settings, case.inputs, fresh, found := Problems())
-        study.problems.extend(one for one in found.errors if one.field == "target")
+def _check_scenarios(study: Study, scenarios: list[Member]) -> None:
+    study.check_names(scenarios, "scenarios")
+    for parameter in study.parameters:
+        _check_range(parameter, scenarios, study.problems)
+        _check_own_layers(parameter, study.settings.scenarios, study.problems)
+    _check_targets(study.runner.case, scenarios, study.problems)
     study.problems.raise_errors()
 
 
+def _check_range(parameter: Parameter, scenarios: list[Member], problems: Problems) -> None:
+    """Warn of the first scenario that sets a parameter outside its range."""
+    for member in scenarios:
+        value = member.values.get(parameter.label)
+        if isinstance(value, int | float) and not parameter.min <= value <= parameter.max:
+            message = f"It sets the parameter '{parameter.label}' to {value:g}, outside its range."
+            message += " It is a factor." * (parameter.mode == "scale")
+            problems.warning(message, layer="scenarios", feature=member.name)
+            return
+
+
+def _check_own_layers(parameter: Parameter, scenarios: list[Variant], problems: Problems) -> None:
+    """Warn where a parameter's value overwrites a field of a layer that a scenario brings."""
+    if parameter.value is None or parameter.mode != "set":
+        return
+    for scenario in scenarios:
+        if parameter.target.partition(".")[0] in scenario.layers and parameter.label not in scenario.set:
+            problems.warning(
+                f"The value of the parameter '{parameter.label}' takes the place of {parameter.target} "
+                "in its own layer too.",
+                "Set it in the scenario, or narrow it with where.",
+                layer="scenarios",
+                feature=scenario.name,
+            )
+
+
+def _check_targets(case: Case, scenarios: list[Member], problems: Problems) -> None:
+    """Refuse a target that does not exist. A value that fails is left to fail its own member."""
+    seen = set[tuple[str, str]]()
+    for member in (member for member in scenarios if member.variant is None):
+        fresh = [change for change in member.changes if (change.target, change.mode) not in seen]
+        seen |= {(change.target, change.mode) for change in fresh}
+        changed(case.settings, case.inputs, fresh, found := Problems())
+        problems.extend(one for one in found.errors if one.field == "target")
+
+
 def _run(study: Study, store: BatchStore, members: list[Member]) -> Callable[[int], RunResult]:
+    """Run the members that are not in the store, and give a function that fetches any member's result."""
     keys, done, failed = [store.key(member) for member in members], store.done(), {}
     waiting = [index for index, key in enumerate(keys) if key not in done]
     if resumed := len(members) - len(waiting):
@@ -158,10 +173,10 @@ def _run(study: Study, store: BatchStore, members: list[Member]) -> Callable[[in
     for number, (at, packed) in enumerate(
         study.stream([members[index] for index in waiting], "maps"), resumed + 1
     ):
-        if (one := RunResult.from_bytes(packed)).failure:
-            failed[waiting[at]] = one
+        if packed.failed:  # not stored, so that it is tried again
+            failed[waiting[at]] = RunResult.from_bytes(packed.data)
         else:
-            store.put(keys[waiting[at]], packed)
+            store.put(keys[waiting[at]], packed.data)
         study.runner.progress("Running the batch", number / len(members))
     return lambda index: failed.get(index) or store.get(keys[index])
 

@@ -12,7 +12,7 @@ from gistools.problems import InputError, Problem, RunError
 from gistools.run.job import Detail
 from gistools.studies.members import Member, MemberRunner
 from gistools.studies.model_files import ModelBundle
-from gistools.studies.run_result import RunResult
+from gistools.studies.run_result import PackedResult, RunResult
 from gistools.version import __version__
 
 CONNECTING, WAITING = 10, 120  # s, for the scheduler and for its first worker
@@ -48,7 +48,7 @@ class ClusterPool:
                 _same, ModelBundle.pack(member_runner.document, member_runner.folder), pure=False
             )
 
-    def run(self, members: Sequence[Member], detail: Detail) -> Iterator[tuple[int, bytes]]:
+    def run(self, members: Sequence[Member], detail: Detail) -> Iterator[tuple[int, PackedResult]]:
         from distributed import KilledWorker, as_completed
 
         places = {
@@ -59,7 +59,7 @@ class ClusterPool:
             try:
                 result = future.result()
             except KilledWorker:
-                result = RunResult("Its workers died, perhaps for lack of memory.").to_bytes()
+                result = RunResult("Its workers died, perhaps for lack of memory.").pack()
             except Exception as error:
                 cure = f"Check that the scheduler is up, and that each worker has Thalweg {__version__}."
                 raise RunError([Problem("error", f"The cluster failed: {error!r}.", cure)]) from error
@@ -74,7 +74,7 @@ def _same(bundle: ModelBundle) -> ModelBundle:
     return bundle
 
 
-def _run(bundle: ModelBundle, member: Member, detail: Detail) -> bytes:
+def _run(bundle: ModelBundle, member: Member, detail: Detail) -> PackedResult:
     if bundle.version != __version__:
         raise RuntimeError(f"a worker has Thalweg {__version__}")
     with _lock:
@@ -84,4 +84,4 @@ def _run(bundle: ModelBundle, member: Member, detail: Detail) -> bytes:
             folder = tempfile.TemporaryDirectory(prefix="thalweg-", ignore_cleanup_errors=True)
             bundle.unpack(Path(folder.name))
             _opened[bundle.key] = MemberRunner(bundle.document, Path(folder.name)), folder
-        return _opened[bundle.key][0].run(member, detail).to_bytes()
+        return _opened[bundle.key][0].run(member, detail).pack()

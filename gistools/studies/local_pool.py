@@ -15,7 +15,7 @@ import loky
 
 from gistools.run.job import Detail
 from gistools.studies.members import Member, MemberRunner
-from gistools.studies.run_result import RunResult
+from gistools.studies.run_result import PackedResult, RunResult
 
 AHEAD = 4  # members in the queue for each worker
 WORTH_STARTING = 3.0  # s of work; a worker takes about that long to load
@@ -33,14 +33,14 @@ class LocalPool:
         self._workers = workers or loky.cpu_count()
         self._executor: Any = None
 
-    def run(self, members: Sequence[Member], detail: Detail) -> Iterator[tuple[int, bytes]]:
+    def run(self, members: Sequence[Member], detail: Detail) -> Iterator[tuple[int, PackedResult]]:
         waiting = deque(enumerate(members))
         while waiting and not self._executor:
             ahead = self._each * len(waiting) + self._spent
             if self._workers > 1 and len(waiting) > 1 and ahead > WORTH_STARTING:
                 break
             (index, member), began = waiting.popleft(), time.perf_counter()
-            result = self._member_runner.run(member, detail).to_bytes()
+            result = self._member_runner.run(member, detail).pack()
             self._each = time.perf_counter() - began
             self._spent += self._each
             yield index, result
@@ -48,11 +48,11 @@ class LocalPool:
             suspects = yield from self._drain(waiting, detail, AHEAD * self._workers)
             while suspects:  # one at a time, to find the one that kills its process
                 for index, _ in (yield from self._drain(suspects, detail, 1)):
-                    yield index, RunResult(_DIED).to_bytes()
+                    yield index, RunResult(_DIED).pack()
 
     def _drain(self, waiting: deque[tuple[int, Member]], detail: Detail, most: int) -> Any:
         """Yields outcomes. If a process dies, it returns the members that were under way."""
-        executor, running = self._start(), dict[Future[bytes], tuple[int, Member]]()
+        executor, running = self._start(), dict[Future[PackedResult], tuple[int, Member]]()
         try:
             while waiting or running:
                 while waiting and len(running) < most:
@@ -91,5 +91,5 @@ def _begin(document: Mapping[str, Any], folder: Path) -> None:
     threading.Thread(target=follow_parent, daemon=True).start()
 
 
-def _run(member: Member, detail: Detail) -> bytes:
-    return _member_runner.run(member, detail).to_bytes()
+def _run(member: Member, detail: Detail) -> PackedResult:
+    return _member_runner.run(member, detail).pack()

@@ -17,6 +17,14 @@ from gistools.run.job import Product
 _GROUPS = ("stations", "fit", "along", "grids")
 
 
+@dataclass(frozen=True)
+class PackedResult:
+    """A RunResult as it travels and is stored. Whether it failed can be seen without decoding it."""
+
+    data: bytes
+    failed: bool
+
+
 @dataclass(frozen=True, eq=False)
 class RunResult:
     """Plain arrays, which are quick to send and safe to store."""
@@ -67,13 +75,13 @@ class RunResult:
             self, stations=self.stations | {name: self.stations[name] + 360 * turns[name] for name in phases}
         )
 
-    def to_bytes(self) -> bytes:
+    def pack(self) -> PackedResult:
+        """Compress it to a line of JSON and the bytes of its arrays. Stored batches depend on this layout."""
         arrays = [(group, name, one) for group in _GROUPS for name, one in getattr(self, group).items()]
         head = {name: value for name, value in vars(self).items() if name not in _GROUPS}
         head["arrays"] = [(group, name, one.dtype.str, one.shape) for group, name, one in arrays]
-        return zlib.compress(
-            b"".join([json.dumps(head).encode(), b"\n", *(one.tobytes() for *_, one in arrays)]), 1
-        )
+        data = b"".join([json.dumps(head).encode(), b"\n", *(one.tobytes() for *_, one in arrays)])
+        return PackedResult(zlib.compress(data, 1), bool(self.failure))
 
     @classmethod
     def from_bytes(cls, packed: bytes) -> RunResult:

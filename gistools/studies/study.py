@@ -21,7 +21,7 @@ from gistools.schema.studies import Parameter, Studied
 from gistools.studies.cluster_pool import ClusterPool
 from gistools.studies.local_pool import LocalPool
 from gistools.studies.members import Member, MemberRunner, member_of
-from gistools.studies.run_result import RunResult
+from gistools.studies.run_result import PackedResult, RunResult
 
 
 class Study:
@@ -93,7 +93,7 @@ class Study:
         self._seconds = product.summary["solve_seconds"]
         return product, RunResult.of(product, self.problems, self.ready.job.inputs.start, mapped)
 
-    def stream(self, members: Sequence[Member], detail: Detail) -> Iterator[tuple[int, bytes]]:
+    def stream(self, members: Sequence[Member], detail: Detail) -> Iterator[tuple[int, PackedResult]]:
         self._pool = self._pool or LocalPool(self.member_runner, self._workers, self._seconds)
         for found in self._pool.run(members, detail):
             self.runs += 1
@@ -102,7 +102,7 @@ class Study:
     def results(self, members: Sequence[Member], stage: str, counted: bool = True) -> list[RunResult]:
         found = {}
         for index, packed in self.stream(members, "figures"):
-            found[index] = RunResult.from_bytes(packed)
+            found[index] = RunResult.from_bytes(packed.data)
             self.runner.progress(stage, len(found) / len(members) if counted else None)
         return [found[index] for index in range(len(members))]
 

@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+import zlib
 
 import numpy as np
 import pandas as pd
@@ -320,3 +321,21 @@ def test_a_scenario_that_may_not_do_what_was_meant_is_told(parameters, scenario,
     layers = flood_wave() | {"series": pd.DataFrame({"profile": ["low", "high"], "q": [10, 20]})}
     model = Model("steady", layers, parameters=parameters, scenarios=[{"name": "new"} | scenario])
     assert words in told(model.batch(workers=1))
+
+
+def test_a_batch_decodes_each_result_once(monkeypatch):
+    decoded, decode = [], RunResult.from_bytes
+    monkeypatch.setattr(RunResult, "from_bytes", lambda data: decoded.append(1) or decode(data))
+    scenarios = [{"name": "wet", "set": {"inflow": 30}}, {"name": "bad", "layers": {"terrain": "none.tif"}}]
+    results = Model("steady", simple(), parameters=[INFLOW], scenarios=scenarios).batch(workers=1)
+    assert results.table("members")["status"].tolist() == ["done", "done", "failed"] and len(decoded) == 2
+
+
+def test_a_result_in_the_layout_of_a_stored_batch_is_read_and_written():
+    stored = (
+        b'{"failure": "", "warnings": ["w"], "start": "", "figures": {"Cost": 2.0}, "transforms": {}, '
+        b'"arrays": [["stations", "level", "<f8", [2]]]}\n' + np.array([1.5, 2.5], "<f8").tobytes()
+    )
+    result = RunResult.from_bytes(zlib.compress(stored))
+    assert (result.figures, result.stations["level"].tolist()) == ({"Cost": 2}, [1.5, 2.5])
+    assert zlib.decompress(result.pack().data) == stored
