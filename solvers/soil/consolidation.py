@@ -19,6 +19,7 @@ SCALE_FACTOR = (
 )
 THIN = 0.003  # of the diameter: the drained layer of the quickest mode, at the first instant
 DRAINED = 1e-5  # s times the slowest time of the soil, for the state at the very end
+ROUND_OFF = 1e-9  # of a scaled length or a factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,35 +57,34 @@ def consolidate(
     soil: Soil,
     conditions: EdgeConditions,
     loads: Timeline,
+    *,
     resolved: tuple[float, float],
     stations: np.ndarray,
     snap: np.ndarray,
     progress: Callable[[float], None] = lambda _: None,
 ) -> Response:
-    """`resolved` holds the first and the last time to get right. A probe within its `snap` of the outline is
-    put on it.
+    """Solve a loaded section at each s that the inversion to time needs.
+
+    `resolved` holds the first and the last time (s) to get right. A station within its `snap` (m) of the
+    outline is put on it.
     """
     origin, length = mesh.nodes.min(axis=0), SCALE_FACTOR * float(np.hypot(*np.ptp(mesh.nodes, axis=0)))
     stress, scaled = float(np.median(soil.shear)), Mesh((mesh.nodes - origin) / length, mesh.face_nodes)
     mean, departure = soil.scaled(stress, length).split(mesh.area)
-    varies = (
-        max(one.max() for one in soil.variation(mesh.area).values()) > 1 + 1e-9
-        or np.ptp(soil.shares[:, 0]) > 0
-    )
     modes, elements = Modes.of(mean), BoundaryElements(scaled, scaled.nodes, conditions)
     points = np.r_[scaled.nodes, scaled.middles(), (stations - origin) / length]
-    on, sampler = elements.sampler(points, np.r_[np.zeros(len(points) - len(stations)), snap / length] + 1e-9)
-    to_points = perturbation.weights_from_centres(scaled, points[~on])
+    within = np.r_[np.zeros(len(points) - len(stations)), snap / length] + ROUND_OFF
+    on, sampler = elements.sampler(points, within)
+    # Only the correction for soil that varies is found at the centres, and carried from there.
+    to_points = perturbation.weights_from_centres(scaled, points[~on]) if _varies(soil, mesh) else None
     inversion = LaplaceInversion(*resolved, (SCALE_FACTOR / THIN) ** 2 / modes.slowness.min())
     physical = np.eye(2 + len(modes.slowness))
     physical[2:, 2:] = modes.vectors
 
     def everywhere(boundary: np.ndarray, inside: np.ndarray) -> np.ndarray:
         values = np.empty((len(points), *inside.shape[1:]))
-        values[on], values[~on] = (
-            np.einsum("pkn,nkl->pkl", sampler, physical @ boundary[0]),
-            physical @ inside,
-        )
+        values[on] = np.einsum("pkn,nkl->pkl", sampler, physical @ boundary[0])
+        values[~on] = physical @ inside
         return values
 
     found, outflow, every = [], [], [*inversion.s, DRAINED / modes.slowness.max()]
@@ -93,7 +93,7 @@ def consolidate(
         system = BoundarySystem(elements, modes, s)
         boundary = system.solve()
         values = everywhere(boundary, system.inside(points[~on], boundary))
-        if varies:
+        if to_points is not None:
             sources = perturbation.edge_loads(scaled, departure, modes, values, s)
             inner = perturbation.fields_of(scaled, sources, np.r_[elements.points, scaled.centres], modes, s)
             added = system.solve(inner[: len(elements.points)])
@@ -104,11 +104,12 @@ def consolidate(
             boundary = boundary + added
         values[:, :2] *= length / stress
         found.append(values)
-        outflow.append(
-            elements.weights
-            @ (np.linalg.inv(modes.vectors.T) @ boundary[1, :, 2:])[:, 0]
-            * length**2
-            / stress
-        )
+        leaving = (np.linalg.inv(modes.vectors.T) @ boundary[1, :, 2:])[:, 0]
+        outflow.append(elements.weights @ leaving * length**2 / stress)
     progress(1.0)
     return Response(inversion, loads, np.array(found), np.array(outflow), len(elements.starts))
+
+
+def _varies(soil: Soil, mesh: Mesh) -> bool:
+    factor = max(one.max() for one in soil.variation(mesh.area).values())
+    return bool(factor > 1 + ROUND_OFF or np.ptp(soil.shares[:, 0]) > 0)

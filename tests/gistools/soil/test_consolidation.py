@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 import shapely
 
+from gistools.soil.maps import Maps
+from solvers.soil import perturbation
 from solvers.soil.fundamental import bessel_table, fundamental
 from solvers.soil.laplace_inversion import LaplaceInversion
 from solvers.soil.materials import Modes, Soil
@@ -231,3 +233,18 @@ def test_a_preload_that_is_taken_off_is_told_where_it_settled_most():
         .summary
     )
     assert (summary["place"][1], summary["max_settlement"]) == pytest.approx((0, 80 / 9600), rel=0.005)
+
+
+def test_a_study_of_uniform_soil_maps_only_its_base_case_and_makes_no_correction(monkeypatch):
+    made, settlement = [], Maps.settlement
+    monkeypatch.setattr(Maps, "settlement", lambda maps: made.append(1) or settlement(maps))
+    monkeypatch.delattr(perturbation, "weights_from_centres")
+    parameters = [{"target": "domain.modulus", "min": 4000, "max": 12000}]
+    model = section(
+        (0, -4, 2, 0), CLAY, LOAD, [(1, 0)], 1000, 2, grid={"spacing": 1.5}, parameters=parameters
+    )
+    rows = model.sensitivity(workers=1).table("sensitivity").set_index("quantity")
+    assert rows.loc["Greatest settlement (m)", ["down", "up"]].tolist() == pytest.approx(
+        80 / 9600 / np.array([0.8, 1.2]), rel=1e-3
+    )
+    assert len(made) == 1
