@@ -9,6 +9,16 @@ from scipy.special import exp1
 from shapely import LineString, Point, box
 
 import gistools
+from solvers.groundwater.problem import (
+    BoundaryConditions,
+    HeadBoundary,
+    PorousMedium,
+    SpecifiedFlow,
+    conductivity_tensor,
+)
+from solvers.groundwater.simulation import solve_steady
+from solvers.timeline import Timeline
+from tests.support import shallow_water
 from tests.support.layers import shared
 
 # Depth, kx/ky; residual head in % inside the upstream and the downstream pile; q / (H √(kx ky)).
@@ -185,3 +195,36 @@ def sector(degrees=90, settings=None, **layers):
     }
     model = gistools.Model("seepage", usual | layers, **{"solver": {"scheme": "dsc"}} | (settings or {}))
     return model, 30 + np.log(20 / np.abs(places)) / np.log(2)
+
+
+def medium(mesh, along=1.0, across=None, angle=0.0, storage=0.0, **more):
+    """Ground for the solver on its own, with a specific yield of 0.2."""
+    zero = np.zeros(len(mesh))
+    tensor = conductivity_tensor(zero + along, zero + (along if across is None else across), zero + angle)
+    return PorousMedium(mesh, tensor, zero + storage, zero + 0.2, **more)
+
+
+def constant(values, *parts):
+    """Boundary conditions whose columns keep these values."""
+    return BoundaryConditions(Timeline(np.zeros(1), np.array([values], float)), parts)
+
+
+def everywhere(mesh, exact):
+    """The exact head along the whole outline."""
+    return HeadBoundary(mesh.outer_edges, 0, exact(mesh.nodes[mesh.edge_nodes[mesh.outer_edges]]))
+
+
+def smooth_errors(spacings=(0.2, 0.05)):
+    """The root mean square error of a manufactured solution on each mesh, with an anisotropy of 100."""
+
+    def exact(points):
+        return np.sin(points[..., 0]) * np.sin(2 * points[..., 1])
+
+    for spacing in spacings:
+        mesh = shallow_water.box(2, 2, spacing, 0.2)
+        soil, (x, y) = medium(mesh, 100, 1, 0.5), mesh.centres.T
+        xx, xy, yy = soil.tensor[0]
+        source = (xx + 4 * yy) * exact(mesh.centres) - 4 * xy * np.cos(x) * np.cos(2 * y)
+        feed = SpecifiedFlow(np.arange(len(mesh)), source * mesh.area, 1)
+        run = solve_steady(soil, constant([0, 1], everywhere(mesh, exact), feed))
+        yield np.sqrt(np.average((run.last.head - exact(mesh.centres)) ** 2, weights=mesh.area))

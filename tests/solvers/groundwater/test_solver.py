@@ -7,42 +7,25 @@ from scipy.special import erfc
 from solvers.groundwater import linear
 from solvers.groundwater.dsc import kernel_derivatives
 from solvers.groundwater.problem import (
-    BoundaryConditions,
     HeadBoundary,
-    PorousMedium,
     SpecifiedFlow,
-    conductivity_tensor,
 )
 from solvers.groundwater.simulation import solve_steady, solve_transient
-from solvers.timeline import Timeline
 from tests.support.shallow_water import box, side
-
-
-def ground(mesh, along=1.0, across=None, angle=0.0, storage=0.0, **more):
-    zero = np.zeros(len(mesh))
-    tensor = conductivity_tensor(zero + along, zero + (along if across is None else across), zero + angle)
-    return PorousMedium(mesh, tensor, zero + storage, zero + 0.2, **more)
-
-
-def forcing(values, *parts):
-    return BoundaryConditions(Timeline(np.zeros(1), np.array([values], float)), parts)
+from tests.support.soils import constant, everywhere, medium, smooth_errors
 
 
 def ends(mesh, *heads):
     """At both ends of a box."""
     places = (0, mesh.nodes[:, 0].max())
-    return forcing(
+    return constant(
         heads, *(HeadBoundary(side(mesh, 0, 0, x=x).edges, index) for index, x in enumerate(places))
     )
 
 
-def everywhere(mesh, exact):
-    return HeadBoundary(mesh.outer_edges, 0, exact(mesh.nodes[mesh.edge_nodes[mesh.outer_edges]]))
-
-
 def test_a_linear_field_is_exact_with_every_kind_of_boundary():
     mesh, slope = box(10, 6, 0.5, 0.25), np.array([2.0, -3])
-    soil = ground(mesh, 10, 1, 0.5)
+    soil = medium(mesh, 10, 1, 0.5)
     (west, east, south, north) = (
         side(mesh, 0, 0, **at).edges for at in ({"x": 0}, {"x": 10}, {"y": 0}, {"y": 6})
     )
@@ -56,7 +39,7 @@ def test_a_linear_field_is_exact_with_every_kind_of_boundary():
         HeadBoundary(east, 0, heads[east] - 0.3 * flux[0], 0.3),
         *given,
     )
-    state = solve_steady(soil, forcing([0, 1], *parts)).last
+    state = solve_steady(soil, constant([0, 1], *parts)).last
     assert state.head == pytest.approx(mesh.centres @ slope, abs=1e-11)
     assert state.node_head == pytest.approx(mesh.nodes @ slope, abs=1e-11)
     assert soil.velocities(state) == pytest.approx(np.tile(flux, (len(mesh), 1)), abs=1e-10)
@@ -65,33 +48,15 @@ def test_a_linear_field_is_exact_with_every_kind_of_boundary():
 def test_a_field_that_kinks_between_two_tensors_is_exact():
     mesh = box(10, 6, 0.5)
     upper = mesh.centres[:, 1] > 3
-    soil = ground(mesh, np.where(upper, 1e3, 1), np.where(upper, 50, 0.2), np.where(upper, 0.4, -1))
+    soil = medium(mesh, np.where(upper, 1e3, 1), np.where(upper, 50, 0.2), np.where(upper, 0.4, -1))
     (_, xy, yy), (_, other_xy, other_yy) = soil.tensor[~upper][0], soil.tensor[upper][0]
 
     def exact(points):
         above = points[..., 1] - 3
         return points[..., 0] + above * np.where(above > 0, (xy + 2 * yy - other_xy) / other_yy, 2)
 
-    head = solve_steady(soil, forcing([0], everywhere(mesh, exact))).last.head
+    head = solve_steady(soil, constant([0], everywhere(mesh, exact))).last.head
     assert head == pytest.approx(exact(mesh.centres), abs=1e-10)
-
-
-def smooth_errors(spacings=(0.2, 0.05)):
-    def exact(points):
-        return np.sin(points[..., 0]) * np.sin(2 * points[..., 1])
-
-    for spacing in spacings:
-        mesh = box(2, 2, spacing, 0.2)
-        soil, (x, y) = ground(mesh, 100, 1, 0.5), mesh.centres.T
-        xx, xy, yy = soil.tensor[0]
-        source = (xx + 4 * yy) * exact(mesh.centres) - 4 * xy * np.cos(x) * np.cos(2 * y)
-        run = solve_steady(
-            soil,
-            forcing(
-                [0, 1], everywhere(mesh, exact), SpecifiedFlow(np.arange(len(mesh)), source * mesh.area, 1)
-            ),
-        )
-        yield np.sqrt(np.average((run.last.head - exact(mesh.centres)) ** 2, weights=mesh.area))
 
 
 def test_a_smooth_anisotropic_field_converges_at_second_order():
@@ -106,7 +71,7 @@ def test_every_face_balances_in_patchy_ground(seed, multigrid, monkeypatch):
     mesh, rng = box(20, 10, 0.4, 0.15), np.random.default_rng(seed)
     patch = (mesh.centres // 2.5).astype(int) @ (4, 1)
     along = 10 ** rng.uniform(-9, -3, 32)[patch]
-    soil = ground(mesh, along, along / rng.uniform(1, 5, 32)[patch], rng.uniform(0, 3, 32)[patch])
+    soil = medium(mesh, along, along / rng.uniform(1, 5, 32)[patch], rng.uniform(0, 3, 32)[patch])
     run = solve_steady(soil, ends(mesh, 3001, 3000))
     (left, right), flow = mesh.edge_faces.T, run.last.flow
     net = np.bincount(left, flow) - np.bincount(right[right >= 0], flow[right >= 0], len(mesh))
@@ -117,7 +82,7 @@ def test_every_face_balances_in_patchy_ground(seed, multigrid, monkeypatch):
 def test_a_sudden_rise_spreads_as_the_error_function_with_few_factorisations():
     mesh, seen = box(100, 4, 0.5), []
     run = solve_transient(
-        ground(mesh, storage=1), ends(mesh, 1, 0), np.zeros(len(mesh)), np.arange(101.0), record=seen.append
+        medium(mesh, storage=1), ends(mesh, 1, 0), np.zeros(len(mesh)), np.arange(101.0), record=seen.append
     )
     for state in seen[3::8]:
         assert state.head == pytest.approx(erfc(mesh.centres[:, 0] / np.sqrt(4 * state.time)), abs=0.001)
@@ -128,7 +93,7 @@ def test_a_sudden_rise_spreads_as_the_error_function_with_few_factorisations():
 @pytest.mark.parametrize("across", [1, 0.2])
 def test_a_level_water_table_stays_still(across):
     mesh = box(5, 10, 0.25, 0.1)
-    state = solve_steady(ground(mesh, 1, across, free_surface=True), ends(mesh, 6.3, 6.3)).last
+    state = solve_steady(medium(mesh, 1, across, free_surface=True), ends(mesh, 6.3, 6.3)).last
     assert np.abs(state.flow).max() < 1e-11
     assert state.head[mesh.centres[:, 1] < 6.3] == pytest.approx(6.3, abs=1e-11)
 
@@ -137,7 +102,7 @@ def test_an_aquifer_falls_dry_over_a_ridge_and_balances():
     mesh = box(1000, 200, 20, 0.1)
     (x, y), thickness = mesh.centres.T, np.full(len(mesh), 20.0)
     bottom = 30 * np.sin(x / 150) ** 2 * y / 200
-    soil = ground(mesh, 2e-3, thickness=thickness, bottom=bottom, top=np.inf * thickness)
+    soil = medium(mesh, 2e-3, thickness=thickness, bottom=bottom, top=np.inf * thickness)
     run, still = (solve_steady(soil, ends(mesh, 20, lower)) for lower in (5, 20))
     assert run.balance_error < 1e-10 and 0.1 < (run.last.saturation < 1e-4).mean() < 0.3
     assert still.last.head[bottom < 19] == pytest.approx(20, abs=1e-9)
