@@ -17,12 +17,14 @@ from gistools.results import Results
 from gistools.writing.ugrid import read_ugrid
 
 DEEPEST = 0.2  # of the wet width: the channel whose mean level is the bed
-STRAIGHT = 0.995  # the chord over the length
+STRAIGHT = 0.995  # the chord over the length of an axis that is straight but for the hand that drew it
+OUTFLANKED = 0.1  # m of water over an end of the axis: less is within the error of a terrain
+LOPSIDED = 1.02  # the deep water must lie this far past the middle, so that an even channel keeps the left
 
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """From the left bank to the right. Points are complex numbers."""
+    """The line of the gates, from the left bank to the right. Points are complex numbers, x + iy."""
 
     left: complex
     right: complex
@@ -30,18 +32,22 @@ class Axis:
 
     @property
     def length(self) -> float:
+        """The distance between its ends (m)."""
         return abs(self.right - self.left)
 
     @property
     def across(self) -> complex:
+        """The unit vector from the left bank to the right."""
         return (self.right - self.left) / self.length
 
     @property
     def line(self) -> shapely.LineString:
+        """The axis as a geometry."""
         return shapely.LineString([(end.real, end.imag) for end in (self.left, self.right)])
 
 
 def read_axis(inputs: Inputs, problems: Problems) -> Axis | None:
+    """Read the one straight line of the layer `axis`. Give None if there is none that can be used."""
     if (layer := inputs.layers.get("axis")) is None:
         if inputs.terrain and not problems.unreadable("axis"):
             problems.error("The terrain needs an axis.", "Draw a line across the river.", layer="axis")
@@ -58,7 +64,10 @@ def read_axis(inputs: Inputs, problems: Problems) -> Axis | None:
 
 
 def rating_at(axis: Axis, folder: Path, inputs: Inputs, problems: Problems) -> tuple[Axis, np.ndarray] | None:
-    """The axis, turned to suit the river, and the discharge and level of each steady flow."""
+    """Read the discharge and level of each flow at the axis, from the steady results in `folder`.
+
+    The axis comes back too, turned if it was drawn from the right bank.
+    """
     where = {"field": "[river] results"}
     try:
         results = Results(folder)
@@ -91,7 +100,7 @@ def rating_at(axis: Axis, folder: Path, inputs: Inputs, problems: Problems) -> t
 def wet_part(
     axis: Axis, terrain: Terrain, level: float, problems: Problems
 ) -> tuple[Axis, float, bool] | None:
-    """The axis between the edges of the flood, the bed, and whether the deepest water is on the right."""
+    """Give the axis between the flood's edges, the bed (m), and whether the right side is deeper."""
     points = np.linspace(axis.left, axis.right, int(min(2 * axis.length / terrain.cell_size, 20_000)) + 50)
     ground = terrain.sample(points.real, points.imag)
     if np.isnan(ground).any():
@@ -109,14 +118,14 @@ def wet_part(
             **axis.place,
         )
         return None
-    if max(level - ground[[0, -1]]) > 0.1:
+    if max(level - ground[[0, -1]]) > OUTFLANKED:
         problems.warning(
             f"The flood stands {max(level - ground[[0, -1]]):.1f} m over an end of it, and would pass round.",
             "Draw it to high ground, or plan embankments.",
             **axis.place,
         )
     deepest = np.argsort(ground, kind="stable")[: max(int(DEEPEST * len(wet)), 1)]
-    on_right = np.average(wet, weights=(level - ground[wet]) ** 4) > 1.02 * (wet[0] + wet[-1]) / 2
+    on_right = np.average(wet, weights=(level - ground[wet]) ** 4) > LOPSIDED * (wet[0] + wet[-1]) / 2
     return (
         replace(axis, left=points[wet[0]], right=points[wet[-1]]),
         float(ground[deepest].mean()),

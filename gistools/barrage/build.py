@@ -1,4 +1,4 @@
-"""The settings and layers of a barrage, checked and made into the designer's brief."""
+"""The settings and layers of a barrage, checked and made into a waterway and the searches for its floors."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from gistools.barrage.axis import Axis, rating_at, read_axis, wet_part
+from gistools.barrage.checks import check_waterway
+from gistools.barrage.design import SIZES
 from gistools.barrage.seepage import SoilLayers
 from gistools.problems import Problems
 from gistools.run.job import Job
@@ -17,14 +19,17 @@ from solvers.headworks.least_cost import LeastCostSearch
 from solvers.headworks.surface_flow import BarragePart
 from solvers.headworks.waterway import Waterway, lay_out
 
-SIZES = ("upstream_pile", "downstream_pile", "upstream_apron", "downstream_apron")
-WEIR_RISE = 1.3  # m
+WEIR_RISE = 1.3  # m of the weir's crest over the bed, by default: that of the HelaFlow thesis's problem 2
 DEEPEST_FLOOD = 40.0  # m: more is a slip of the datum or the unit
-DOUBTED_AFFLUX = 1.1
+LEAST_DEPTH = 0.05  # m: less is such a slip too
+RATING_MARGIN = 0.005  # of a flow, by which it may lie outside those of the steady model
+DEPTH_EXPONENT = 0.6  # of the discharge, in a wide channel by Manning's formula
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class BarrageModel:
+    """A barrage whose bays are laid out, and whose floors are ready to be searched for."""
+
     waterway: Waterway
     searches: list[LeastCostSearch]  # of the under-sluice and the weir
     soils: SoilLayers
@@ -36,6 +41,7 @@ class BarrageModel:
 
 
 def build(job: Job[BarrageSettings]) -> BarrageModel:
+    """Read the river and the ground, and lay out the bays. Raises InputError if no layout can do."""
     settings, problems, given = job.settings, job.problems, job.settings.river
     axis, rating = read_axis(job.inputs, problems), np.empty((0, 2))
     folder = job.folder / (given.results or "").replace("\\", "/")
@@ -78,23 +84,25 @@ def build(job: Job[BarrageSettings]) -> BarrageModel:
     except Infeasible as error:
         problems.error(error.message, error.cure, **(axis.place if axis and "width" in error.message else {}))
         problems.raise_errors()
-    _review(waterway, settings, problems)
+    check_waterway(waterway, shared, problems)
     plain = len(soils.kx) == 1 and soils.kx[0] == soils.ky[0] and np.isinf(soils.bottoms[0])
     return BarrageModel(
-        waterway,
-        searches,
-        soils,
-        settings.ground.uplift == "numerical" or not (settings.ground.uplift or plain),
-        axis or Axis(0j, complex(waterway.span), {}),
-        shared.sluice_bank == "right" or (on_right and not shared.sluice_bank),
+        waterway=waterway,
+        searches=searches,
+        soils=soils,
+        numerical=settings.ground.uplift == "numerical" or not (settings.ground.uplift or plain),
+        axis=axis or Axis(0j, complex(waterway.span), {}),
+        sluice_on_right=shared.sluice_bank == "right" or (on_right and not shared.sluice_bank),
         reads=(folder / "mesh.nc",) if given.results else (),
     )
 
 
 def _on_rating(rating: np.ndarray, discharge: float) -> float | None:
-    inside = len(rating) and 0.995 * rating[0, 0] <= discharge <= 1.005 * rating[-1, 0]
-    # Depth goes about with the power 0.6 of the discharge, so that is the scale to interpolate on.
-    return float(np.interp(discharge**0.6, rating[:, 0] ** 0.6, rating[:, 1])) if inside else None
+    """Interpolate a level, on the scale on which it is nearly linear. Give None beyond the rating."""
+    flows, levels = rating.T
+    if not (len(flows) and (1 - RATING_MARGIN) * flows[0] <= discharge <= (1 + RATING_MARGIN) * flows[-1]):
+        return None
+    return float(np.interp(discharge**DEPTH_EXPONENT, flows**DEPTH_EXPONENT, levels))
 
 
 def _flood_level(given: RiverTable, rating: np.ndarray, problems: Problems) -> float:
@@ -118,7 +126,7 @@ def _flood_level(given: RiverTable, rating: np.ndarray, problems: Problems) -> f
 
 def _river(given: RiverTable, bed: float, level: float, rating: np.ndarray, problems: Problems) -> River:
     for name, value in (("The flood level", level), ("[river] pond_level", given.pond_level)):
-        if not 0.05 < value - bed < DEEPEST_FLOOD:
+        if not LEAST_DEPTH < value - bed < DEEPEST_FLOOD:
             problems.error(
                 f"{name} is {value:.2f} m, but the bed is at {bed:.2f} m.",
                 "Give levels on one datum, in metres.",
@@ -131,7 +139,7 @@ def _river(given: RiverTable, bed: float, level: float, rating: np.ndarray, prob
         if (tailwater := _on_rating(rating, given.pond_discharge)) is not None:
             problems.note(f"The steady model puts the pond's flow at {tailwater:.2f} m.")
         else:
-            tailwater = bed + (level - bed) * (given.pond_discharge / given.flood) ** 0.6
+            tailwater = bed + (level - bed) * (given.pond_discharge / given.flood) ** DEPTH_EXPONENT
             problems.note(
                 f"The level of the pond's flow is estimated as {tailwater:.2f} m, as in a wide channel.",
                 "Give [river] pond_tailwater if you know it.",
@@ -148,9 +156,16 @@ def _river(given: RiverTable, bed: float, level: float, rating: np.ndarray, prob
             "Check the levels, or raise [river] afflux up to the pond.",
         )
     return River(
-        bed, given.flood, level, given.pond_level, tailwater or 0.0, given.afflux, given.silt_factor,
-        given.retrogression, given.concentration,
-    )  # fmt: skip
+        bed=bed,
+        flood=given.flood,
+        flood_level=level,
+        pond_level=given.pond_level,
+        pond_tailwater=tailwater or 0.0,
+        afflux=given.afflux,
+        silt_factor=given.silt_factor,
+        retrogression=given.retrogression,
+        concentration=given.concentration,
+    )
 
 
 def _bays(settings: BarrageSettings, river: River, problems: Problems) -> tuple[Bays, Bays]:
@@ -172,7 +187,16 @@ def _bays(settings: BarrageSettings, river: River, problems: Problems) -> tuple[
             problems.error(
                 f"[{key}] upstream_apron is less than [floor] shortest_apron.", "Change one of them."
             )
-        found.append(Bays(name, table.bay_width, table.pier_width, crest, table.coefficient, table.bays or 0))
+        found.append(
+            Bays(
+                name,
+                width=table.bay_width,
+                pier=table.pier_width,
+                crest=crest,
+                coefficient=table.coefficient,
+                count=table.bays or 0,
+            )
+        )
     return found[0], found[1]
 
 
@@ -200,35 +224,18 @@ def _criteria(settings: BarrageSettings, base: float, problems: Problems) -> Des
     if not {"floor", "piles"} <= costs.model_fields_set:
         problems.note("Rates that [costs] does not give are those of Ethiopia in 2009.", "Give your own.")
     return DesignCriteria(
-        settings.ground.exit_gradient,
-        floor.least_thickness,
-        floor.specific_gravity,
-        floor.jump_share,
-        floor.shortest_apron,
-        (floor.glacis_slope, floor.steepest_glacis or floor.glacis_slope),
-        floor.overturning,
-        floor.sliding,
-        floor.precision,
-        floor.deepest_pile or np.inf,
-        floor.longest or np.inf,
-        base,
-        RateBands(tuple(costs.floor_depths), tuple(costs.floor)),
-        RateBands(tuple(costs.pile_depths), tuple(costs.piles)),
+        exit_gradient=settings.ground.exit_gradient,
+        least_thickness=floor.least_thickness,
+        specific_gravity=floor.specific_gravity,
+        jump_share=floor.jump_share,
+        shortest_apron=floor.shortest_apron,
+        slopes=(floor.glacis_slope, floor.steepest_glacis or floor.glacis_slope),
+        overturning=floor.overturning,
+        sliding=floor.sliding,
+        precision=floor.precision,
+        deepest_pile=floor.deepest_pile or np.inf,
+        longest_floor=floor.longest or np.inf,
+        base=base,
+        floor_rates=RateBands(tuple(costs.floor_depths), tuple(costs.floor)),
+        pile_rates=RateBands(tuple(costs.pile_depths), tuple(costs.piles)),
     )
-
-
-def _review(waterway: Waterway, settings: BarrageSettings, problems: Problems) -> None:
-    shared, passed = settings.waterway, waterway.discharge(waterway.sluice)
-    if passed < shared.least_share * waterway.river.flood or waterway.share > shared.greatest_share:
-        problems.warning(
-            f"The under-sluice has {waterway.share:.0%} of the capacity, outside the shares of [waterway].",
-            "Give it other bays.",
-        )
-    if not (afflux := waterway.afflux_needed(drowned=True)) <= DOUBTED_AFFLUX * waterway.river.afflux:
-        counts = range(waterway.weir.count, 20 * waterway.weir.count)
-        wider = (waterway.with_bays(waterway.sluice.count, count) for count in counts)
-        enough = next((one for one in wider if one.afflux_needed(drowned=True) <= one.river.afflux), None)
-        problems.warning(
-            f"The tailwater drowns the crests, so the afflux may be up to {afflux:.2f} m.",
-            f"Set [weir] bays = {enough.weir.count} to be sure of it." if enough else "Allow more afflux.",
-        )

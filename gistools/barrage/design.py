@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gistools.barrage.build import SIZES
 from gistools.barrage.seepage import NumericalUplift, UpliftSolution
-from gistools.problems import Problems
 from solvers.headworks.least_cost import LeastCostSearch, analyse_by, usual_design
 from solvers.headworks.stability import FloorAnalysis, analyse_floors
 from solvers.headworks.surface_flow import BarragePart
 from solvers.headworks.uplift import LANE, Floors, Khosla, creep
 
-DOUBTED = 1.05  # by which the solver may exceed Khosla's method unremarked
+SIZES = ("upstream_pile", "downstream_pile", "upstream_apron", "downstream_apron")  # as in Floors.sizes
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
+    """The least-cost design of the under-sluice or the weir, with the usual design for comparison."""
+
     best: FloorAnalysis
     usual: FloorAnalysis
     methods: dict[str, FloorAnalysis]  # the best floor's sizes, by each
@@ -31,6 +31,7 @@ class Design:
 
     @classmethod
     def found(cls, search: LeastCostSearch, solver: NumericalUplift, numerical: bool) -> Design:
+        """Search for the least cost, by the groundwater solver if `numerical` and else by Khosla's method."""
         best, common = (
             search.by_solver(solver) if numerical else search.by_khosla(),
             usual_design(search.part),
@@ -43,29 +44,32 @@ class Design:
             "Numerical": analyse_floors(floors, *solver(floors)),
         }
         return cls(
-            best,
-            analyse_floors(common, *solver(common)) if numerical else analyse_by(common, Khosla()),
-            methods,
-            solver.solution(floors),
-            "Numerical" if numerical else "Khosla",
-            search.tried,
+            best=best,
+            usual=analyse_floors(common, *solver(common)) if numerical else analyse_by(common, Khosla()),
+            methods=methods,
+            solution=solver.solution(floors),
+            method="Numerical" if numerical else "Khosla",
+            tried=search.tried,
         )
 
     @property
     def floors(self) -> Floors:
+        """The sizes of the least-cost design."""
         return self.best.floors
 
     @property
     def part(self) -> BarragePart:
+        """The under-sluice or the weir that it is for."""
         return self.floors.part
 
     @property
     def name(self) -> str:
+        """The part's name, as the results give it."""
         return self.part.bays.name
 
     @cached_property
     def profile(self) -> pd.DataFrame:
-        """A row for each station along the floor."""
+        """The table of floor.csv: levels, uplift and thickness at each station along the floor."""
         part, best, x = self.part, self.best, self.floors.x[0]
         top, names = part.top(x, self.floors.glacis), np.array([one.name for one in part.conditions])
         columns = {"part": self.name, "x": x, "top": top, "underside": top - best.thickness[0]}
@@ -81,6 +85,7 @@ class Design:
         return pd.DataFrame(columns).drop_duplicates("x", ignore_index=True)
 
     def summary(self) -> dict[str, Any]:
+        """Give this part's entry in summary.json."""
         part, bays = self.part, self.part.bays
         conditions = {
             one.name: {
@@ -110,28 +115,6 @@ class Design:
             "usual": _sizes(self.usual),
             "least_cost": _sizes(self.best),
         }
-
-    def review(self, search: LeastCostSearch, problems: Problems) -> None:
-        numerical, best, criteria = self.methods["Numerical"], self.best, self.part.criteria
-        gradient = numerical.checks["exit gradient"].value[0]
-        if gradient > DOUBTED * criteria.exit_gradient or numerical.concrete[0] > DOUBTED * best.concrete[0]:
-            problems.warning(
-                f"Khosla's method is unsafe for the {self.name} on this ground: the solver finds an "
-                "exit gradient "
-                f"of {gradient:.3f}, and asks for {numerical.concrete[0] / best.concrete[0] - 1:+.0%} "
-                "of concrete.",
-                'Set [ground] uplift = "numerical".',
-            )
-        free = search.bounds[1] > search.bounds[0]
-        if (
-            np.isinf(criteria.deepest_pile)
-            and (free & (self.floors.sizes[0] > 2 * self.part.least_sizes))[:2].any()
-        ):
-            problems.note(
-                f"The cheapest {self.name} has a pile of {self.floors.sizes[0, :2].max():g} m, and "
-                "relies on its being tight.",
-                "Set [floor] deepest_pile if that cannot be built.",
-            )
 
 
 def _sizes(one: FloorAnalysis) -> dict[str, Any]:

@@ -16,6 +16,8 @@ from gistools.writing.failures import writing
 
 
 class _Sheet:
+    """A DXF drawing, with the origin and the height of text that things are added at."""
+
     def __init__(self) -> None:
         from ezdxf import colors, filemanagement, units
 
@@ -27,17 +29,19 @@ class _Sheet:
                 layer.rgb = colors.RGB.from_hex(colour)
 
     def draw(self, pieces: Iterable[Piece]) -> None:
+        """Add the outline of each piece, on the layer of its element."""
         for one in pieces:
             for shape in shapely.get_parts(one.shape):
                 points = shapely.get_coordinates(shape.exterior if shape.area else shape) + self.origin
                 self.space.add_lwpolyline(points.tolist(), dxfattribs={"layer": _layer(one.element)})
 
     def text(self, words: str, at: Any, size: float = 1.0) -> None:
+        """Add a line of text, `size` times the usual height."""
         attributes = {"layer": "TEXT", "insert": tuple(self.origin + at), "style": "OpenSans"}
         self.space.add_text(words, height=size * self.height, dxfattribs=attributes)
 
     def dimension(self, start: Any, end: Any, line: Any) -> None:
-        """Level or upright, as the ends lie."""
+        """Add a dimension between two points, drawn through `line`. It is level or upright, as they lie."""
         look = {
             "dimtxt": self.height,
             "dimtsz": self.height / 3,
@@ -64,7 +68,7 @@ def _layer(name: str) -> str:
 
 
 def write_dxf(path: Path, designs: Sequence[Design], sluice_on_right: bool) -> None:
-    """In the sections, y is the level."""
+    """Write the sections of both parts, in which y is the level, and the plan under them."""
     sheet, longest = _Sheet(), max(one.floors.length[0] for one in designs)
     sheet.height, right = round(longest / 90, 2), 0.0
     for design in designs:

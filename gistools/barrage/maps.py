@@ -16,7 +16,7 @@ from gistools.barrage.design import Design
 from gistools.barrage.outlines import CONCRETE, WATERS, Piece
 from gistools.writing.outputs import VectorOutput
 
-SCALES = (1, 2, 3, 4, 5, 8, 10, 20, 50)
+SCALES = (1, 2, 3, 4, 5, 8, 10, 20, 50)  # by which the sections may be enlarged
 
 
 def _moved(pieces: Any, move: Callable[[np.ndarray], np.ndarray]) -> list[Piece]:
@@ -28,6 +28,7 @@ def _enlarged(points: np.ndarray, origin: Any, scale: float, to: Any) -> np.ndar
 
 
 def layers(model: BarrageModel, designs: Sequence[Design], crs: Any) -> list[VectorOutput]:
+    """Make the map's layers: captions, water profiles, sections and the plan."""
     axis, span = model.axis, model.waterway.span
     left = axis.right - span * axis.across if model.sluice_on_right else axis.left
 

@@ -26,19 +26,21 @@ WATERS = {"flood": "#0072b2", "worst flood": "#56b4e9", "pond": "#009e73", "upli
 
 
 class Piece(NamedTuple):
+    """One drawn shape, with the part of the barrage and the element that it shows."""
+
     part: str
     element: str
     shape: Any
 
 
 def floor_elements(design: Design) -> list[tuple[str, float, float]]:
-    """The elements of the floor, each with its first and last x."""
+    """List the elements of the floor, each with its first and last x (m)."""
     x = design.floors.x[0, 0], -design.part.crest_length, 0.0, design.floors.glacis, design.floors.x[0, -1]
     return [(name, a, b) for name, a, b in zip(list(CONCRETE), x, x[1:], strict=False) if b > a]
 
 
 def section(design: Design) -> Iterator[Piece]:
-    """In x and level, looking towards the left bank. Later pieces cover earlier ones."""
+    """Draw a part's section in x and level, facing the left bank. Later pieces cover earlier ones."""
     part, rows = design.part, design.profile
     top = part.river.raised_level + FREEBOARD
     slab = shapely.Polygon(np.r_[rows[["x", "top"]], rows[["x", "underside"]][::-1]]).simplify(1e-3)
@@ -56,6 +58,7 @@ def section(design: Design) -> Iterator[Piece]:
 
 
 def water_profiles(design: Design) -> Iterator[Piece]:
+    """Draw the water surfaces over a part's section, and the uplift with the gates shut."""
     rows, shut = design.profile, design.part.conditions[-1]
     for name in list(WATERS)[:-1]:
         yield Piece(
@@ -68,7 +71,7 @@ def water_profiles(design: Design) -> Iterator[Piece]:
 
 
 def plan(designs: Sequence[Design], sluice_on_right: bool) -> list[Piece]:
-    """In metres from the left end and downstream of the gates. Later pieces cover earlier ones."""
+    """Draw the plan, in metres from the left end and downstream of the gates. Later pieces lie on top."""
     start, found, waterway = 0.0, [], designs[0].part.waterway
     ends = np.array([one.floors.x[0, [0, -1]] for one in designs])
     for design in designs[::-1] if sluice_on_right else designs:

@@ -12,7 +12,7 @@ from gistools.barrage.design import Design
 from gistools.report.blocks import COLOURS, GROUND, Chart, Finding, Section, Series, Story, Table
 from gistools.report.wording import NO_VALUE, amount, count, fixed
 from solvers.compiled import GRAVITY
-from solvers.headworks.stability import FloorAnalysis, integral
+from solvers.headworks.stability import LEAST_OVERTURNING, FloorAnalysis
 from solvers.headworks.surface_flow import DOWNSTREAM_SCOUR, UPSTREAM_SCOUR, LoadCase
 from solvers.headworks.uplift import LANE, Khosla, creep, khosla_lambda
 from solvers.headworks.waterway import Waterway
@@ -20,39 +20,8 @@ from solvers.headworks.waterway import Waterway
 STEPS = ["Step", "Working", "Result"]
 
 
-def quantities(designs: Sequence[Design]) -> pd.DataFrame:
-    """The bill of the least-cost design, by depth band."""
-    rows = []
-    for design in designs:
-        criteria, x, thickness = design.part.criteria, design.floors.x, design.best.thickness
-        floors = [
-            (
-                name,
-                "m³",
-                criteria.floor_rates,
-                integral(criteria.floor_rates.split(thickness[0]).T, x.clip(start, end)),
-            )
-            for name, start, end in outlines.floor_elements(design)
-        ]
-        piles = [
-            (f"{end} pile", "m²", criteria.pile_rates, criteria.pile_rates.split(depth))
-            for end, depth in zip(("upstream", "downstream"), design.floors.sizes[0], strict=False)
-        ]
-        for name, unit, bands, amounts in (*floors, *piles):
-            names = [f"{a:g} to {b:g} m" for a, b in zip((0, *bands.depths), bands.depths, strict=False)]
-            names.append(f"over {max(bands.depths, default=0):g} m")
-            whole = amounts * design.part.bays.span
-            rows += [
-                (design.name, name, band, unit, each, total, rate, total * rate)
-                for band, each, total, rate in zip(names, amounts, whole, bands.rates, strict=True)
-                if each > 1e-6
-            ]
-    return pd.DataFrame(
-        rows, columns=["part", "element", "band", "unit", "per_metre", "quantity", "rate", "cost"]
-    )
-
-
 def build_report(designs: Sequence[Design], bill: pd.DataFrame, currency: str) -> Story:
+    """Write the findings and the calculation sheet of a barrage's report."""
     waterway = designs[0].part.waterway
     river, usual = waterway.river, sum(one.usual.cost[0] * one.part.bays.span for one in designs)
     saving, sound = 1 - bill["cost"].sum() / usual, all(one.usual.excess[0] == 0 for one in designs)
@@ -135,7 +104,7 @@ def _waterway(waterway: Waterway) -> Section:
         [
             "Afflux, crests drowned",
             "The same with each flow times 1.5 s √(3 − 3s), for s = tailwater/H over ⅔: an upper bound",
-            amount(waterway.afflux_needed(True), "m"),
+            amount(waterway.afflux_needed(drowned=True), "m"),
         ],
     ]
     return Section(
@@ -365,7 +334,7 @@ def _stability(design: Design) -> Table:
         "Moment that turns it (kN·m/m)": (overturning_moment, 0),
         "Overturning: their ratio": (
             restoring_moment
-            / np.where(overturning_moment > 0.01 * restoring_moment, overturning_moment, np.nan),
+            / np.where(overturning_moment > LEAST_OVERTURNING * restoring_moment, overturning_moment, np.nan),
             2,
         ),
         "Its net weight V (kN/m)": (block_weight, 0),

@@ -1,4 +1,9 @@
-"""The uplift under a floor by the groundwater solver, for ground that is shallow, layered or anisotropic."""
+"""The uplift under a floor by the groundwater solver, for ground that is shallow, layered or anisotropic.
+
+    ∂/∂x (kx ∂h/∂x) + ∂/∂y (ky ∂h/∂y) = 0,    h = 1 on the bed upstream and 0 downstream
+
+No water passes the floor, the piles, the base or the far ends.
+"""
 
 from __future__ import annotations
 
@@ -21,12 +26,14 @@ from solvers.timeline import Timeline
 DEEP = 6.0  # lengths of the floor: more ground changes the uplift by under 0.1 %
 FAR = 3.0  # depths of the ground, to the ends of the section
 THIN = 2.0  # thicknesses of a layer: the largest triangles along it
-TIP, CORNER, GRADE = 1 / 150, 1 / 25, 0.22  # sizes are shares of the nearest gap
+TIP, CORNER = 1 / 150, 1 / 25  # triangles at a pile's toe and along the floor, as shares of the nearest gap
+GRADE = 0.22  # their growth with distance: faster than in `seepage`, as a search solves many sections
+NEAR_THE_PILE = 0.4  # of its depth: the outflow there is close to a + b x²
 
 
 @dataclass(frozen=True, eq=False)
 class SoilLayers:
-    """Level layers from the top down. The last bottom may be −inf."""
+    """Level layers from the top down, by their bottoms (m) and conductivities. The last may be −inf."""
 
     bottoms: np.ndarray
     kx: np.ndarray
@@ -35,7 +42,7 @@ class SoilLayers:
 
 @dataclass(frozen=True, eq=False)
 class UpliftSolution:
-    """For one metre of head."""
+    """The residual head along a floor, the exit gradient and the seepage, for one metre of head."""
 
     x: np.ndarray
     residual_head: np.ndarray
@@ -48,7 +55,10 @@ class UpliftSolution:
 def solve_section(
     underside: np.ndarray, beds: tuple[float, float], toes: np.ndarray, soils: SoilLayers
 ) -> UpliftSolution:
-    """`underside` runs downstream from pile to pile; `beds` are the ground levels before and after it."""
+    """Mesh and solve the ground under one floor, whose piles reach down to the levels `toes`.
+
+    `underside` runs downstream from pile to pile; `beds` are the ground levels before and after it.
+    """
     (west, east), length = underside[[0, -1], 0], np.ptp(underside[:, 0])
     thickness = -np.diff(np.minimum(np.r_[beds[0], soils.bottoms], beds[0]).clip(beds[0] - DEEP * length))
     resistance = thickness / soils.ky
@@ -111,21 +121,25 @@ def solve_section(
 
 
 def _exit(mesh: Mesh, edges: np.ndarray, flows: np.ndarray, pile: float, depth: float) -> float:
-    """At the pile. Single edges scatter, so a curve is fitted to the flow within each distance."""
+    """Give the exit gradient at the pile, from a curve fitted to the flow, as single edges scatter."""
     reach = mesh.nodes[mesh.edge_nodes[edges], 0].max(axis=1) - pile
-    order = np.argsort(reach)[: max((reach < 0.4 * depth).sum(), 4)]
+    order = np.argsort(reach)[: max((reach < NEAR_THE_PILE * depth).sum(), 4)]
     terms = reach[order, None] ** (1, 3)
     return float(np.linalg.lstsq(terms, flows[order].cumsum(), rcond=None)[0][0])
 
 
 class NumericalUplift:
-    """Solves designs and remembers them. The floor has its least thickness, as in Khosla's method."""
+    """Finds the uplift of designs by the groundwater solver, and remembers it.
+
+    The floor has its least thickness, as in Khosla's method. A call gives what `analyse_floors` needs.
+    """
 
     def __init__(self, soils: SoilLayers, check_cancelled: Callable[[], None] = lambda: None) -> None:
         self._soils, self._check_cancelled = soils, check_cancelled
         self.solved: dict[tuple[object, ...], UpliftSolution] = {}
 
     def solution(self, floors: Floors) -> UpliftSolution:
+        """Solve the ground under one design, unless that has been done."""
         part = floors.part
         if (key := (part.bays.name, floors.glacis, *floors.sizes[0].round(9))) not in self.solved:
             self._check_cancelled()

@@ -21,9 +21,9 @@ from solvers.timeline import Timeline
 HEAVIEST_RECHARGE = 1e-4  # m/s, which is 360 mm an hour
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class BoundaryFeature:
-    """A part of the forcing, with the feature that it comes from."""
+    """One drawn feature that drives the flow, with its condition for the solver and its values."""
 
     name: str
     group: str  # boundaries, sources, recharge, leaks or rivers
@@ -35,11 +35,12 @@ class BoundaryFeature:
 
     @property
     def is_well(self) -> bool:
+        """Whether it pumps a given discharge, and so is left out of the state that drawdown counts from."""
         return self.group == "sources" or self.type == "discharge"
 
 
 def assemble_conditions(features: Sequence[BoundaryFeature], wells: bool = True) -> BoundaryConditions:
-    """Each term has a column of its own."""
+    """Gather the features' conditions, each with a column of values. The `wells` may be stopped."""
     times = np.unique(np.concatenate([np.zeros(1), *(feature.values.times for feature in features)]).clip(0))
     columns = [
         np.interp(times, feature.values.times, feature.values.values) * (wells or not feature.is_well)
@@ -50,6 +51,8 @@ def assemble_conditions(features: Sequence[BoundaryFeature], wells: bool = True)
 
 
 class BoundaryReader:
+    """Turns each layer that drives the flow into features. Faulty rows are reported and left out."""
+
     def __init__(
         self, meshed: Meshed, medium: PorousMedium, inputs: Inputs, series: Series, problems: Problems
     ) -> None:
@@ -71,16 +74,17 @@ class BoundaryReader:
     ) -> BoundaryFeature:
         frame = layer.frame
         return BoundaryFeature(
-            frame["name"][row],
-            group,
-            type,
-            frame.geometry[row],
-            condition,
-            Timeline(self._series.times, values),
-            layer.place(row),
+            name=frame["name"][row],
+            group=group,
+            type=type,
+            shape=frame.geometry[row],
+            condition=condition,
+            values=Timeline(self._series.times, values),
+            place=layer.place(row),
         )
 
     def boundaries(self) -> Iterator[BoundaryFeature]:
+        """Read the heads, fluxes, discharges, leaky boundaries and seepage faces along the outline."""
         layer = self._inputs.layers.get("boundaries")
         size = float(np.percentile(self._meshed.finder.sizes, 90))
         for row, edges in boundary_edges(self._meshed, layer, self._problems, size / 2) if layer else ():
@@ -121,7 +125,7 @@ class BoundaryReader:
                     **layer.place(row, "resistance"),
                 )
                 return None
-            return HeadBoundary(edges, 0, 0.0, given["resistance"] / self._thickness[faces]), values
+            return HeadBoundary(edges, 0, resistance=given["resistance"] / self._thickness[faces]), values
         if type == "flux":
             if medium.axisymmetric and len(edges) and not ends[:, :, 0].max() > 0:
                 self._problems.error(
@@ -134,9 +138,10 @@ class BoundaryReader:
         shares = medium.conductivity(faces, normals, normals) * (
             np.hypot(*medium.mesh.normals(edges).T) if _upright(given.geometry) else medium.edge_areas[edges]
         )
-        return SpecifiedFlow(faces, shares / shares.sum(), 0, edges, True), values
+        return SpecifiedFlow(faces, shares / shares.sum(), 0, edges, is_well=True), values
 
     def sources(self) -> Iterator[BoundaryFeature]:
+        """Read the wells, drains and inflows within the domain."""
         layer, medium = self._inputs.layers.get("sources"), self._medium
         for row, shape in enumerate(layer.frame.geometry) if layer else ():
             assert layer is not None
@@ -165,7 +170,7 @@ class BoundaryReader:
                 row,
                 "sources",
                 "",
-                SpecifiedFlow(faces, amounts / amounts.sum(), 0, None, is_screen),
+                SpecifiedFlow(faces, amounts / amounts.sum(), 0, is_well=is_screen),
                 values,
             )
 
@@ -184,6 +189,7 @@ class BoundaryReader:
             yield layer, row, faces[owners[faces] == index]
 
     def recharge(self) -> Iterator[BoundaryFeature]:
+        """Read the recharge (m/s) of each polygon that has one."""
         for layer, row, faces in self._areas("recharge"):
             if (values := self._series.resolve(layer, row, "recharge")) is None:
                 continue
@@ -198,6 +204,7 @@ class BoundaryReader:
             )
 
     def leaks(self, start: np.ndarray | None) -> Iterator[BoundaryFeature]:
+        """Read the leaky roofs. One with no leak_head has the `start` heads above it."""
         resistance = self._meshed.regions.values("resistance")
         conductance, left = self._medium.volumes / resistance, np.isfinite(resistance)
         for layer, row, faces in self._areas("leak_head"):
@@ -232,6 +239,7 @@ class BoundaryReader:
                 )
 
     def rivers(self, segments: Sequence[RiverSegment]) -> Iterator[BoundaryFeature]:
+        """Make a leakage of each river segment, and name the rivers that lie outside the domain."""
         inside = set()
         for one in segments:
             faces, areas = self._meshed.finder.overlap(one.wetted)
@@ -239,13 +247,13 @@ class BoundaryReader:
                 inside.add(one.name)
                 place = {"layer": "rivers", "feature": one.name, "geometry": one.shape}
                 yield BoundaryFeature(
-                    one.name,
-                    "rivers",
-                    "",
-                    one.shape,
-                    Leakage(faces, areas / one.resistance, 0, one.bed),
-                    one.levels,
-                    place,
+                    name=one.name,
+                    group="rivers",
+                    type="",
+                    shape=one.shape,
+                    condition=Leakage(faces, areas / one.resistance, 0, bottoms=one.bed),
+                    values=one.levels,
+                    place=place,
                 )
         for name in dict.fromkeys(one.name for one in segments if one.name not in inside):
             (self._problems.note if inside else self._problems.warning)(

@@ -30,13 +30,16 @@ from gistools.schema.ground_settings import AnyGround, AquiferSettings
 from gistools.writing.outputs import MeshOutput
 from solvers.groundwater.problem import HeadBoundary, PorousMedium, SpecifiedFlow, connected_parts
 
-MOST_RASTER_CELLS = 400_000_000
+MOST_RASTER_CELLS = 400_000_000  # the two rasters then take over 3 GB
+SAME_LEVEL = 1e-6  # m, of two heads or two coordinates
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class GroundwaterModel:
+    """A checked model of the kind `seepage`, `aquifer` or `well`, ready to solve."""
+
     kind: str
-    transient: bool  # through time
+    transient: bool
     inputs: Inputs
     meshed: Meshed
     medium: PorousMedium
@@ -50,6 +53,7 @@ class GroundwaterModel:
 
 
 def build(job: Job[AnyGround]) -> GroundwaterModel:
+    """Mesh the domain, and read its soils, boundaries and stations. Faults go to the job's problems."""
     settings, problems, duration = job.settings, job.problems, job.settings.time.duration
     inputs = snap_lines(job.inputs, settings.grid.snap, problems)
     outputs = count_outputs(settings.time, problems) if duration else 1
@@ -103,18 +107,18 @@ def build(job: Job[AnyGround]) -> GroundwaterModel:
         )
     needed = (24 * outputs + 40) * len(meshed.mesh) + 8 * cells
     return GroundwaterModel(
-        settings.kind,
-        bool(duration),
-        inputs,
-        meshed,
-        medium,
-        features,
-        start,
-        stations,
-        observations,
-        quadrilateral,
-        needed,
-        tuple(reads),
+        kind=settings.kind,
+        transient=bool(duration),
+        inputs=inputs,
+        meshed=meshed,
+        medium=medium,
+        features=features,
+        start=start,
+        stations=stations,
+        observations=observations,
+        quadrilateral=quadrilateral,
+        bytes_needed=needed,
+        reads=tuple(reads),
     )
 
 
@@ -137,6 +141,7 @@ def _series(inputs: Inputs, duration: float, problems: Problems) -> Series:
 def _highest(
     inputs: Inputs, series: Series, rivers: list[RiverSegment], start: np.ndarray | None, count: int
 ) -> np.ndarray:
+    """Give about the highest head that the model is given, for each of `count` faces."""
     layer, quiet = inputs.layers.get("boundaries"), Series(series.layer, series.duration, Problems())
     heads = [one.levels.values.max() for one in rivers] + ([] if start is None else [np.nanmax(start)])
     for row in np.flatnonzero(layer.frame["type"].isin(["head", "leaky"])).tolist() if layer else ():
@@ -156,7 +161,7 @@ def _initial(meshed: Meshed, settings: AnyGround, folder: Path, problems: Proble
         state = read_restart(initial, folder, ["node_x", "head"], "groundwater", problems)
         if state and (
             state["node_x"].shape != meshed.mesh.nodes[:, 0].shape
-            or not np.allclose(state["node_x"], meshed.mesh.nodes[:, 0], 0, 1e-6)
+            or not np.allclose(state["node_x"], meshed.mesh.nodes[:, 0], 0, SAME_LEVEL)
         ):
             problems.error(
                 "The earlier run has another mesh than this model.",
@@ -176,7 +181,7 @@ def _initial(meshed: Meshed, settings: AnyGround, folder: Path, problems: Proble
 
 
 def _check_touching_heads(medium: PorousMedium, features: list[BoundaryFeature], problems: Problems) -> None:
-    """Between two heads that touch, the discharge grows for as long as the mesh is refined."""
+    """Warn of two heads that touch: the discharge between them grows as the mesh is refined."""
     mesh = medium.mesh
     heads = [
         (feature, mesh.edge_nodes[feature.condition.edges])
@@ -189,7 +194,7 @@ def _check_touching_heads(medium: PorousMedium, features: list[BoundaryFeature],
         for point in mesh.nodes[np.intersect1d(nodes, others)[:1]]:
             least = point[1] if medium.free_surface else -np.inf
             here, there = (np.maximum(one.values.values, least) for one in (first, second))
-            if not np.allclose(here, there, rtol=0, atol=1e-6):
+            if not np.allclose(here, there, rtol=0, atol=SAME_LEVEL):
                 problems.warning(
                     f"It touches '{second.name}', which has another head, "
                     "so the discharge between them has no bound.",
@@ -201,7 +206,7 @@ def _check_touching_heads(medium: PorousMedium, features: list[BoundaryFeature],
 def _check_heads_are_fixed(
     meshed: Meshed, medium: PorousMedium, features: list[BoundaryFeature], stored: bool, problems: Problems
 ) -> None:
-    """Where nothing fixes a head, any head would do."""
+    """Refuse a part of the domain in which nothing fixes a head, as any head would do there."""
     mesh, body = meshed.mesh, connected_parts(meshed.mesh)
     anchored = np.zeros(body.max() + 1, bool)
     for feature in features:

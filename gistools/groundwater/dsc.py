@@ -17,12 +17,14 @@ from solvers.groundwater.dsc import DscSolution, Side
 from solvers.groundwater.problem import HeadBoundary, PorousMedium, Run, SpecifiedFlow, State
 from solvers.groundwater.quadrilateral_map import QuadrilateralMap, square_grid
 
-MOST_DEVIATION = 0.015  # of the domain's size
-AGREEMENT = 0.005  # of the range of the heads
+MOST_DEVIATION = 0.015  # of the domain's size, by which the map may depart from a drawn side
+AGREEMENT = 0.005  # of the range of the heads: a larger gap from the finite volumes is warned of
 
 
 @dataclass(frozen=True, eq=False)
 class Quadrilateral:
+    """A model in the form that dsc takes: a mapped square, a condition on each side, and recharge."""
+
     mapping: QuadrilateralMap
     sides: list[Side]
     recharge: float
@@ -31,6 +33,7 @@ class Quadrilateral:
 def _obstacle(
     medium: PorousMedium, inputs: Inputs, features: Sequence[BoundaryFeature], settings: AnyGround
 ) -> str:
+    """Name the first thing that dsc needs and the model lacks, if there is one."""
     recharged = [feature for feature in features if feature.group == "recharge"]
     highest = min(
         (feature.values.values[0] for feature in features if feature.type == "head"), default=np.inf
@@ -64,6 +67,8 @@ def read_quadrilateral(
     settings: AnyGround,
     problems: Problems,
 ) -> Quadrilateral | None:
+    """Put a model into the form that dsc takes, or report why it does not suit and give None."""
+
     def refuse(need: str, **place: object) -> None:
         problems.error(
             f'[solver] scheme = "dsc" needs {need}.',
@@ -143,7 +148,7 @@ def solve_dsc(
     volumes: Run,
     problems: Problems,
 ) -> tuple[Run, DscSolution]:
-    """`volumes` is the solution by finite volumes, as a check."""
+    """Solve by dsc, and warn if that differs from `volumes`, the solution by finite volumes."""
     mesh, tensor = medium.mesh, medium.tensor[0][[[0, 1], [1, 2]]]
     solution = DscSolution(shape.mapping, tensor, shape.sides, shape.recharge)
     flow = -((solution.gradient(mesh.middles()) @ tensor) * mesh.normals()).sum(axis=1)

@@ -1,4 +1,7 @@
-"""Head contours, flow lines and the water table."""
+"""The flow net: head contours, flow lines and the water table.
+
+Its cells are squares where the discharge between two flow lines is Δq = K Δh, with Δh between two contours.
+"""
 
 from __future__ import annotations
 
@@ -11,13 +14,14 @@ import shapely
 from gistools.groundwater.boundaries import BoundaryFeature
 from gistools.meshing.contours import merged, round_step
 from solvers.groundwater.flow_lines import trace
-from solvers.groundwater.problem import HeadBoundary, PorousMedium, State
+from solvers.groundwater.problem import DRY, HeadBoundary, PorousMedium, State
 from solvers.mesh.cutting import contour, rings
 from solvers.mesh.triangles import OUTSIDE
 
-MOST_DROPS, MOST_CONTOURS = 16, 500
-FEWEST_TUBES, MOST_TUBES = 3.5, 40
-STILL = 1e-7  # m
+MOST_DROPS = 16  # of the head across the view, by default: more would crowd the map
+MOST_CONTOURS = 500  # whatever interval is asked for
+FEWEST_TUBES, MOST_TUBES = 3.5, 40  # beyond these, squares give way to a map that can be read
+STILL = 1e-7  # m: water whose heads differ by less is at rest
 
 
 def _round_step(fall: float) -> float:
@@ -27,20 +31,18 @@ def _round_step(fall: float) -> float:
 def head_contours(
     medium: PorousMedium, state: State, low: float, high: float, step: float
 ) -> list[tuple[float, Any]]:
-    """Those strictly between two heads."""
+    """Give the level and line of each contour strictly between two heads, in wet ground only."""
     found, mesh, margin = [], medium.mesh, 1e-3 * step + STILL
     numbers = np.arange(np.ceil((low + margin) / step), np.floor((high - margin) / step) + 1)
     for level in (numbers[:: len(numbers) // MOST_CONTOURS + 1] * step).round(9).tolist():
         faces, segments = contour(mesh, state.node_head, level)
-        wet = (
-            segments[:, :, 1].mean(axis=1) < level if medium.free_surface else state.saturation[faces] > 1e-4
-        )
+        wet = segments[:, :, 1].mean(axis=1) < level if medium.free_surface else state.saturation[faces] > DRY
         found += [(level, line) for line in merged(segments[wet])]
     return found
 
 
 def phreatic_line(medium: PorousMedium, state: State) -> Any:
-    """Where the pressure is that of the air, but for the seepage faces."""
+    """Give the water table, where the pressure is that of the air, without the seepage faces."""
     mesh = medium.mesh
     faces, segments = contour(mesh, state.node_head - mesh.nodes[:, 1], -1e-9)
     size, lines = float(np.median(mesh.sizes()[faces])) if len(faces) else 0.0, merged(segments)
@@ -85,7 +87,9 @@ def flow_net(
     fall: float,
     head_step: float | None,
 ) -> tuple[list[Any], float, float]:
-    """The flow lines, the discharge between two, and the head between two contours, of a whole `fall`.
+    """Give the flow lines, the discharge between two, and the head between two contours.
+
+    `fall` is the range of the heads (m).
 
     They make squares in the soil that takes most of the head, unless that needs too few or too many lines.
     """

@@ -22,16 +22,17 @@ from gistools.meshing.rasters import faces_on, grid_over
 from gistools.reading.rasters.tiles import cell_centres
 from gistools.schema.ground_settings import GroundMaps
 from gistools.writing.outputs import RasterOutput, VectorOutput
-from solvers.groundwater.problem import State
+from solvers.groundwater.problem import DRY, State
 from solvers.mesh.triangles import OUTSIDE
 
-CELLS_IN_VIEW, MOST_CELLS = 500_000, 3_000_000
-BLOCK = 300_000
-ARROWS = 500
+CELLS_IN_VIEW, MOST_CELLS = 500_000, 3_000_000  # of a raster by default: in the view, and in all
+BLOCK = 300_000  # cells that are sampled at a time, to bound the memory
+ARROWS = 500  # in the view
+NEARLY_WHOLE = 0.7  # of the domain: a view that takes more may as well take all
 
 
 class Maps:
-    """Of the last state. `view` is where things happen: far boundaries are left out of it."""
+    """The maps of the last state. `view` is where things happen: far boundaries are left out of it."""
 
     def __init__(
         self, model: GroundwaterModel, recorder: Recorder, state: State, settings: GroundMaps
@@ -45,7 +46,7 @@ class Maps:
         self.view = self._view()
         self.pumped = any(feature.is_well for feature in model.features)
         seen = ((mesh.centres >= self.view[:2]) & (mesh.centres <= self.view[2:])).all(axis=1) & (
-            state.saturation > 1e-4
+            state.saturation > DRY
         )
         seen = seen if seen.any() else ~seen
         order = np.argsort(state.head[seen])
@@ -75,7 +76,7 @@ class Maps:
             model.kind
         ]
         first, last = np.maximum(first - margin, low), np.minimum(last + margin, high)
-        whole = (last - first > 0.7 * (high - low)) | (size == 0)
+        whole = (last - first > NEARLY_WHOLE * (high - low)) | (size == 0)
         return (*np.where(whole, low, first), *np.where(whole, high, last))
 
     def _grid(self, low: np.ndarray, high: np.ndarray, size: float) -> tuple[Affine, np.ndarray]:
@@ -83,6 +84,7 @@ class Maps:
         return transform, faces_on(self._model.meshed.mesh, transform, shape)
 
     def rasters(self) -> list[RasterOutput]:
+        """Make the rasters of head and drawdown (m). The one that matters more comes first, and is shown."""
         medium, state, box = self._model.medium, self._state, (self._high - self._low).prod()
         usual = max(
             np.sqrt(np.subtract(self.view[2:], self.view[:2]).prod() / CELLS_IN_VIEW),
@@ -98,7 +100,7 @@ class Maps:
             points = np.column_stack(cell_centres(transform, *np.divmod(part, faces.shape[1])))
             at = head_sampler(medium.mesh, own, points)
             now = at(state)
-            wet = now > points[:, 1] if medium.free_surface else state.saturation[own] > 1e-4
+            wet = now > points[:, 1] if medium.free_surface else state.saturation[own] > DRY
             head[part[wet]] = now[wet]
             drawdown[part[wet]] = (now if self._recorder.baseline is state else at(self._recorder.baseline))[
                 wet
@@ -116,8 +118,8 @@ class Maps:
                 name,
                 values.reshape(faces.shape),
                 transform,
-                index == 0,
-                np.s_[top:bottom, left:right],
+                visible=index == 0,
+                window=np.s_[top:bottom, left:right],
             )
             for index, (name, title, values) in enumerate(rows)
         ]
@@ -133,6 +135,7 @@ class Maps:
         )
 
     def vectors(self, history: pd.DataFrame, fits: Mapping[str, Any]) -> list[VectorOutput]:
+        """Make the vector layers from the top of the map down. `history` is the table of the stations."""
         model, state, inputs = self._model, self._state, self._model.inputs
         everywhere = state.node_head.min(), state.node_head.max()
         contours = flow_net.head_contours(model.medium, state, *everywhere, self.head_step)
@@ -304,8 +307,7 @@ class Maps:
             low, high, min(np.sqrt((high - low).prod() / ARROWS), (high - low).min() / 3)
         )
         rows, columns = np.nonzero(
-            (faces != OUTSIDE)
-            & (state.saturation[faces] > (0.5 if self._model.medium.free_surface else 1e-4))
+            (faces != OUTSIDE) & (state.saturation[faces] > (0.5 if self._model.medium.free_surface else DRY))
         )
         x, y = self._model.medium.velocities(state)[faces[rows, columns]].T
         fields = {

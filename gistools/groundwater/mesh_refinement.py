@@ -14,22 +14,25 @@ from gistools.meshing.sizes import TRIANGLE
 from gistools.reading.inputs import Inputs
 from solvers.groundwater.problem import conductivity_tensor
 
-CELLS, GRADE, CONE_GRADE = 10_000, 0.15, 0.1
-ROWS = 60
-TIP = 1 / 200  # of the distance to whatever is nearest
-CORNER = 1 / 30
-SHARP = 25.0  # degrees
+CELLS = 10_000  # with no spacing given
+GRADE, CONE_GRADE = 0.15, 0.1  # growth of the triangles with distance; slower around a few wells
+ROWS = 60  # of triangles over the height of a section with a water table
+TIP = 1 / 200  # the size at a cutoff's tip, as a share of the distance to whatever is nearest
+CORNER = 1 / 30  # the same at a corner, where the gradient grows more slowly
+SHARP = 25.0  # degrees: a smaller turn is a step along a drawn curve, and no corner
+SQUARE = 85.0  # degrees: a right angle, as it is drawn by hand
 MOST_POINTS = 16  # with more, each gets a coarser mesh
-MOST_STRETCH = 8.0
+MOST_STRETCH = 8.0  # of a triangle's length over its width
 
 
 def turns(points: np.ndarray) -> np.ndarray:
-    """In degrees to the left, at each point of a ring that is given once round."""
+    """Give the turn in degrees to the left at each point of a ring that is given once round."""
     steps = (np.roll(points, -1, axis=0) - points) @ (1, 1j)
     return np.degrees(np.angle(steps * np.roll(steps, 1).conj()))
 
 
 def ring_points(ring: Any) -> np.ndarray:
+    """Give the points of a ring once round, with none repeated."""
     return shapely.get_coordinates(shapely.remove_repeated_points(ring))[:-1]
 
 
@@ -53,7 +56,7 @@ def _stretch(inputs: Inputs) -> np.ndarray:
 def refinement(
     inputs: Inputs, kind: str, rivers: Sequence[tuple[Any, float]], free_surface: bool
 ) -> Refinement:
-    """`rivers` are lines with their widths."""
+    """Tell the mesher where to refine, and how to stretch. `rivers` are lines with their widths."""
 
     def wishes(area: Any, spacing: float, move: Callable[[Any], Any]) -> list[tuple[Any, float]]:
         found = _points(
@@ -83,11 +86,11 @@ def refinement(
         )
     few_wells = kind == "aquifer" and 0 < len(shapes_of(inputs, "sources")) <= 5
     return Refinement(
-        cells,
-        CONE_GRADE if few_wells else GRADE,
-        [one for one in shapes_of(inputs, "stations") if one.length],
-        _stretch(inputs),
-        wishes,
+        cells=cells,
+        grade=CONE_GRADE if few_wells else GRADE,
+        lines=[one for one in shapes_of(inputs, "stations") if one.length],
+        stretch=_stretch(inputs),
+        wishes=wishes,
     )
 
 
@@ -103,7 +106,7 @@ def _points(
         shapely.shortest_line(area.boundary, shapely.get_parts(shapely.boundary(boundaries)))
     )[::2]
     # A head that ends in a right angle or less is smooth there.
-    square = corners[turning > 85]
+    square = corners[turning > SQUARE]
     ends = ends[KDTree(square).query(ends)[0] > 1e-3 * spacing] if len(square) and len(ends) else ends
     tips, bends = [ends], [corners[turning < -SHARP]]
     for line in shapely.get_parts(shapely.line_merge(shapely.intersection(cutoffs, area))):

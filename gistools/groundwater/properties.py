@@ -1,4 +1,4 @@
-"""The ground of each face, from the polygons."""
+"""The conductivity, storage and thickness of each face, from the polygons."""
 
 from __future__ import annotations
 
@@ -9,11 +9,11 @@ from gistools.problems import Problems
 from gistools.schema.ground_settings import AnyGround, AquiferSettings
 from solvers.groundwater.problem import PorousMedium, conductivity_tensor
 
-GRAVEL = 0.1  # m/s
+GRAVEL = 0.1  # m/s: a greater conductivity was probably meant in m/day
 
 
 def require(meshed: Meshed, missing: np.ndarray, field: str, cure: str, problems: Problems) -> None:
-    """An error that names the polygon in which a field is needed."""
+    """Report an error that names the polygon in which a needed field is `missing`."""
     if missing.any() and not any(problem.field == field for problem in problems.errors):
         face = int(missing.argmax())
         layer, row, _ = [one for one in meshed.regions.members if face in one[2]][-1]
@@ -46,7 +46,7 @@ def _conductivity(meshed: Meshed, problems: Problems) -> np.ndarray:
 def read_medium(
     meshed: Meshed, settings: AnyGround, free_surface: bool, highest: np.ndarray, problems: Problems
 ) -> PorousMedium:
-    """`highest` is about the highest head of each face."""
+    """Read the ground's properties onto the mesh. `highest` is about the highest head of each face."""
     regions, tensor, transient = meshed.regions, _conductivity(meshed, problems), bool(settings.time.duration)
     storage, pores = regions.values("specific_storage"), regions.values("specific_yield")
     if not isinstance(settings, AquiferSettings):
@@ -63,8 +63,8 @@ def read_medium(
             tensor,
             np.nan_to_num(storage),
             np.nan_to_num(pores),
-            settings.kind == "well",
-            free_surface,
+            axisymmetric=settings.kind == "well",
+            free_surface=free_surface,
         )
 
     top, bottom = np.nan_to_num(regions.values("top"), nan=np.inf), regions.values("bottom")

@@ -15,14 +15,16 @@ from gistools.writing.ugrid import mesh_writer
 from solvers.groundwater.problem import HeadBoundary, SpecifiedFlow, State
 
 COLUMNS = ("head", "drawdown", "pressure_head", "velocity", "discharge")
-USUAL_RADIUS = 0.1  # m
+USUAL_RADIUS = 0.1  # m, of a well that is given none
 RING = (3.0, 7.0)  # sizes from a well, between which the mesh has its cone right
+SIDE_SQUARED = 2.3  # times the area of an equilateral triangle
 
 
 class Recorder:
-    """Drawdown counts from `baseline`.
+    """Takes each state as it is solved, and keeps what the results need.
 
-    `exact` gives heads at points, where a scheme has better ones than the mesh.
+    Drawdown counts from `baseline`. `exact` gives heads at points, where a scheme has better ones than the
+    mesh.
     """
 
     def __init__(
@@ -45,7 +47,15 @@ class Recorder:
         self.lowest, self.shortfalls = np.full(len(mesh), np.inf), np.zeros(len(model.features))
         places = dict.fromkeys(("head", "drawdown", "velocity_x", "velocity_y"), "face")
         self.writer = mesh_writer(
-            path, mesh.nodes, mesh.face_nodes, model.inputs.crs, model.inputs.start, places, {}, {}, "head"
+            path,
+            mesh.nodes,
+            mesh.face_nodes,
+            crs=model.inputs.crs,
+            start=model.inputs.start,
+            places=places,
+            constants={},
+            attributes={},
+            shown="head",
         )
 
     def _at_stations(self, state: State) -> np.ndarray:
@@ -55,6 +65,7 @@ class Recorder:
         return np.maximum(head, stations.points[:, 1]) if self._model.medium.free_surface else head
 
     def record(self, state: State, is_output: bool) -> None:
+        """Take in one state. One that is no output serves only for comparing with observations."""
         model, stations, velocity = self._model, self._model.stations, self._model.medium.velocities(state)
         head = self._at_stations(state)
         exact = self._exact(stations.points) if self._exact and len(head) else head
@@ -85,6 +96,7 @@ class Recorder:
             self.writer.append(state.time, values)
 
     def stations(self) -> pd.DataFrame:
+        """Tabulate each station at each time that was recorded."""
         names, times = np.array(self._model.stations.names, object), list(self._stations)
         values = np.array(list(self._stations.values())).transpose(1, 2, 0).reshape(len(COLUMNS), -1)
         keys = {
@@ -94,7 +106,7 @@ class Recorder:
         return pd.DataFrame(keys | dict(zip(COLUMNS, values, strict=True)))
 
     def budget(self) -> pd.DataFrame:
-        """What each feature brings to the ground at each output."""
+        """Tabulate what each feature brings to the ground (m³/s) at each output."""
         features = self._model.features
         names = pd.MultiIndex.from_arrays(
             [[feature.name for feature in features], [feature.group for feature in features]],
@@ -104,7 +116,12 @@ class Recorder:
         return table.groupby(["name", "layer"], sort=False).sum().stack().rename("discharge").reset_index()
 
     def well_head(self, feature: BoundaryFeature, state: State) -> float:
-        """In plan, by Thiem's cone from a ring of faces inward to the well's radius."""
+        """Give the head (m) in a well.
+
+        In plan the mesh cannot resolve it, so Thiem's cone, Δh = Q ln(r/r_w) / 2πT, is followed inward from a
+        ring of faces to the well's radius. Under a water table, Dupuit's potential takes the place of the
+        head.
+        """
         medium, mesh, condition = self._model.medium, self._model.meshed.mesh, feature.condition
         assert not isinstance(condition, HeadBoundary)
         inflow = (
@@ -125,7 +142,7 @@ class Recorder:
         radius = float(frame["radius"][frame["name"] == feature.name].fillna(USUAL_RADIUS).iloc[0])
         (xx, xy, yy) = medium.tensor[face] / medium.mean_conductivity[face]
         passing = medium.mean_conductivity[face]
-        (x, y), size = (mesh.centres - mesh.centres[face]).T, np.sqrt(2.3 * mesh.area[face])
+        (x, y), size = (mesh.centres - mesh.centres[face]).T, np.sqrt(SIDE_SQUARED * mesh.area[face])
         away = np.sqrt(yy * x * x - 2 * xy * x * y + xx * y * y)
         ring = np.flatnonzero((away > RING[0] * size) & (away < RING[1] * size))
         ring = ring if len(ring) else np.argsort(away)[1:7]

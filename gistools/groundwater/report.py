@@ -15,7 +15,7 @@ from gistools.report.wording import amount, area, figure, fixed, moment, span
 from gistools.run.job import Product
 
 DAY = 86400
-LEVEL = 5.0  # degrees
+LEVEL = 5.0  # degrees: on steeper ground, the report says that the slope may slip before it boils
 SAFE = 4.0  # the least of Khosla's factors, for shingle; fine sand needs 6 or 7
 _GROUPS = {
     "boundaries": "Boundary",
@@ -27,6 +27,7 @@ _GROUPS = {
 
 
 def build_report(product: Product, model: GroundwaterModel, safety: UpliftAndPiping | None) -> Story:
+    """Write the findings and sections of a groundwater run's report."""
     budget, frames = product.tables["budget"], {layer.name: layer.frame for layer in product.vectors}
     duration = float(budget["time"].max()) if len(budget) else 0.0
     unit = "m³/day per m" if model.kind == "seepage" else "m³/day"

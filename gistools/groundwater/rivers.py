@@ -22,9 +22,9 @@ from solvers.timeline import Timeline
 LEAST_RESISTANCE = 600.0  # s: a smaller resistance was probably meant in days
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class RiverSegment:
-    """Of a river, with one level."""
+    """A piece of a river or a canal that has one water level at a time."""
 
     name: str
     shape: Any
@@ -35,10 +35,12 @@ class RiverSegment:
 
     @property
     def wetted(self) -> Any:
+        """The polygon that it leaks through."""
         return self.shape if self.shape.area else self.shape.buffer(self.width / 2, cap_style="flat")
 
 
 def check_resistance(value: float, problems: Problems, **place: Any) -> None:
+    """Warn of a bed's resistance (s) that is so small that it was probably meant in days."""
     if value < LEAST_RESISTANCE:
         problems.warning(
             f"A resistance of {value:g} s is next to none.",
@@ -48,6 +50,7 @@ def check_resistance(value: float, problems: Problems, **place: Any) -> None:
 
 
 def drawn_rivers(inputs: Inputs, series: Series, problems: Problems) -> list[RiverSegment]:
+    """Read the layer `rivers`. Faulty rows are reported and left out."""
     layer, found = inputs.layers.get("rivers"), []
     for row, given in layer.frame.iterrows() if layer else ():
         assert layer is not None
@@ -59,24 +62,26 @@ def drawn_rivers(inputs: Inputs, series: Series, problems: Problems) -> list[Riv
             bed, shape = np.nan_to_num(given["bed"], nan=-np.inf), shapely.force_2d(given.geometry)
             found.append(
                 RiverSegment(
-                    given["name"],
-                    shape,
-                    given["width"],
-                    given["resistance"],
-                    bed,
-                    Timeline(series.times, levels),
+                    name=given["name"],
+                    shape=shape,
+                    width=given["width"],
+                    resistance=given["resistance"],
+                    bed=bed,
+                    levels=Timeline(series.times, levels),
                 )
             )
     return found
 
 
 def results_folder(settings: Rivers, folder: Path) -> Path:
+    """Give the folder that [rivers] results names, however its separators are written."""
     return folder / str(settings.results).replace("\\", "/")
 
 
 def modelled_rivers(
     settings: Rivers, inputs: Inputs, duration: float, folder: Path, problems: Problems
 ) -> list[RiverSegment]:
+    """Read a segment with its levels for each cell of the 1D run that [rivers] results names."""
     if settings.results is None:
         return []
     where = {"file": settings.results, "field": "[rivers] results"}
@@ -131,12 +136,12 @@ def modelled_rivers(
     segments = segments.to_crs(inputs.crs) if inputs.crs and segments.crs else segments
     return [
         RiverSegment(
-            row.name,
-            row.geometry,
-            row.width,
-            resistances[row.name],
-            row.bed,
-            Timeline(times, levels[:, index]),
+            name=row.name,
+            shape=row.geometry,
+            width=row.width,
+            resistance=resistances[row.name],
+            bed=row.bed,
+            levels=Timeline(times, levels[:, index]),
         )
         for index, row in enumerate(segments.itertuples())
         if row.width > 0

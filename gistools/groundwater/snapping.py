@@ -14,11 +14,14 @@ import shapely
 from gistools.problems import Problems
 from gistools.reading.inputs import Inputs, Layer
 
-SNAP_SHARE = 0.01  # of a cutoff's length
-WARNED_GAP = 4.0  # times that: a gap that is left, but told
+SNAP_SHARE = 0.01  # of a cutoff's length: a smaller gap is a slip of the hand
+WARNED_GAP = 4.0  # times that: a gap that is left, with a warning
+OVERSHOOT = 1e-7  # of a line's length, so that round-off leaves no gap either
+UNREPORTED = 1e-6  # of a line's length: a smaller move only mends round-off
 
 
 def snap_lines(inputs: Inputs, snap: float | None, problems: Problems) -> Inputs:
+    """Extend cutoffs to what they nearly touch, and boundaries to those cutoffs, within `snap` (m)."""
     layers = dict(inputs.layers)
     if "domain" not in layers or "cutoffs" not in layers:
         return inputs
@@ -61,9 +64,8 @@ def _extended(
             cure = "If it should be closed, extend it, or raise [grid] snap."
             problems.warning(f"Water passes through a gap of {link.length:.2g} m at its end.", cure, **where)
             continue
-        # A little beyond, so that round-off leaves no gap either.
-        points[end] += np.diff(link.coords, axis=0)[0] * (1 + 1e-7 * line.length / link.length)
-        if link.length > 1e-6 * line.length:
+        points[end] += np.diff(link.coords, axis=0)[0] * (1 + OVERSHOOT * line.length / link.length)
+        if link.length > UNREPORTED * line.length:
             problems.note(
                 f"A gap of {link.length:.2g} m at its end was closed.",
                 "Set [grid] snap = 0 to keep it.",
@@ -78,6 +80,6 @@ def _up_to(line: Any, tops: np.ndarray, reach: np.ndarray, place: dict[str, Any]
         gaps = np.hypot(*(tops - points[end, :2]).T)
         if 0 < (gap := gaps.min()) <= min(reach[gaps.argmin()], line.length / 4):
             points[end, :2] = tops[gaps.argmin()]
-            if gap > 1e-6 * line.length:
+            if gap > UNREPORTED * line.length:
                 problems.note(f"Its end was moved by {gap:.2g} m, to the cutoff.", **place)
     return shapely.LineString(points)

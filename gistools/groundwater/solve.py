@@ -1,39 +1,43 @@
-"""A groundwater model solved, reviewed and made into its results."""
+"""A groundwater model solved, checked and made into its results."""
 
 from __future__ import annotations
 
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 
-from gistools.groundwater.boundaries import BoundaryFeature, assemble_conditions
+from gistools.groundwater.boundaries import assemble_conditions
 from gistools.groundwater.build import GroundwaterModel
+from gistools.groundwater.checks import check_solution
 from gistools.groundwater.dsc import solve_dsc
 from gistools.groundwater.maps import Maps
 from gistools.groundwater.recording import Recorder
 from gistools.groundwater.report import build_report
-from gistools.groundwater.uplift_and_piping import AVERAGED
 from gistools.inputs.observations import compare, fit
-from gistools.problems import Problems, RunError
+from gistools.problems import RunError
 from gistools.run.job import Job, Product, Stopwatch
 from gistools.run.output_times import output_times
 from gistools.schema.ground_settings import AnyGround
 from solvers.errors import SolverError
-from solvers.groundwater.problem import Run, SpecifiedFlow, State
+from solvers.groundwater.problem import Run, State
 from solvers.groundwater.simulation import solve_steady, solve_transient
 
 
 def solve(job: Job[AnyGround], model: GroundwaterModel, folder: Path) -> Product:
+    """Solve the model, check the answer, and make as much of the results as the job asks for."""
     time, observations = job.settings.time, model.observations
     outputs, observations = output_times(time, observations) if time.duration else (np.zeros(1), observations)
     try:
         with job.solving() as watch:
             run, recorder = _run(
-                job, model, outputs, np.union1d(outputs, observations["time"]), job.mesh_file(folder), watch
+                job,
+                model,
+                outputs=outputs,
+                times=np.union1d(outputs, observations["time"]),
+                path=job.mesh_file(folder),
+                watch=watch,
             )
     except SolverError as error:
         raise RunError([model.meshed.explain(error)]) from error
@@ -103,24 +107,24 @@ def _run(
         )
 
     if not job.settings.time.duration:
-        run, exact = steady(True), None
+        run, exact = steady(wells=True), None
         if model.quadrilateral:
             run, solution = solve_dsc(model.quadrilateral, medium, model.features, run, job.problems)
             exact = solution.head
         job.progress("Solving", 1.0)
         baseline = (
-            steady(False).last
+            steady(wells=False).last
             if any(feature.is_well for feature in model.features) and not exact
             else run.last
         )
         with watch.paused():
             recorder = Recorder(model, baseline, path, exact)
             with recorder.writer:
-                recorder.record(run.last, True)
+                recorder.record(run.last, is_output=True)
         return run, recorder
 
     if model.start is None:
-        baseline = steady(False).last
+        baseline = steady(wells=False).last
         job.problems.note(
             "The run starts from the steady state with no wells.", "Set [initial] level to change that."
         )
@@ -129,7 +133,14 @@ def _run(
         corners = np.bincount(mesh.face_nodes.ravel(), np.repeat(model.start, 3)) / np.bincount(
             mesh.face_nodes.ravel()
         )
-        baseline = State(0.0, model.start, corners, 0 * medium.edge_areas, [], np.ones(len(mesh)))
+        baseline = State(
+            time=0.0,
+            head=model.start,
+            node_head=corners,
+            flow=0 * medium.edge_areas,
+            inflows=[],
+            saturation=np.ones(len(mesh)),
+        )
     recorder = Recorder(model, baseline, path)
 
     def record(state: State) -> None:
@@ -141,71 +152,13 @@ def _run(
             )
 
     with recorder.writer:
-        step = job.settings.time.step or np.inf
-        return solve_transient(
+        run = solve_transient(
             medium,
             conditions,
             baseline.head,
             times,
-            step,
-            record,
-            lambda share: job.progress("Solving", share),
-        ), recorder
-
-
-def _is_dry_inside(
-    feature: BoundaryFeature, model: GroundwaterModel, recorder: Recorder, state: State
-) -> bool:
-    if (
-        model.medium.bottom is None
-        or not isinstance(feature.condition, SpecifiedFlow)
-        or feature.shape.length
-    ):
-        return False
-    return bool(recorder.well_head(feature, state) <= model.medium.bottom[feature.condition.faces[0]])
-
-
-def check_solution(
-    model: GroundwaterModel, recorder: Recorder, state: State, problems: Problems
-) -> dict[str, Any]:
-    """Tells what gives reason to doubt, and returns the most that each well lacked."""
-    medium, mesh, shortfalls = model.medium, model.meshed.mesh, {}
-    for feature, lacking in zip(model.features, recorder.shortfalls, strict=True):
-        if feature.is_well and lacking > 1e-3 * np.abs(feature.values.values).max() > 0:
-            shortfalls[feature.name] = float(lacking)
-            problems.warning(
-                f"It falls dry, and lacks up to {lacking:.3g} m³/s of what it asks for.", **feature.place
-            )
-        elif _is_dry_inside(feature, model, recorder, state):
-            problems.warning(
-                "At its radius the well would be dry, so it cannot give this much.",
-                "Lower its discharge.",
-                **feature.place,
-            )
-    if medium.top is not None:
-        stays_full = np.ones(len(mesh), bool) if medium.bottom is None else np.isinf(medium.bottom)
-        if (short := np.where(stays_full, medium.top - recorder.lowest, 0)).max() > 1e-6:
-            problems.warning(
-                "The aquifer is taken to stay full, "
-                f"but the head falls to {short.max():.2f} m under its top.",
-                "Give it a specific_yield, and leave [solver] confined off, to let it drain.",
-                **model.meshed.place(int(short.argmax())),
-            )
-    elif not medium.free_surface and (suction := mesh.centres[:, 1] - recorder.lowest).max() > 0.02 * np.ptp(
-        mesh.nodes[:, 1]
-    ):
-        problems.warning(
-            "The section is taken to be saturated, "
-            f"but the head falls to {suction.max():.2f} m under the ground's own level.",
-            "Heads are levels, on the same datum as y. If there is a water table, "
-            "set [solver] free_surface = true.",
-            **model.meshed.place(int(suction.argmax())),
+            largest_step=job.settings.time.step or np.inf,
+            record=record,
+            progress=lambda share: job.progress("Solving", share),
         )
-    if recorder.safety and (found := recorder.safety.exit) and found.unbounded:
-        problems.warning(
-            "The exit gradient has no bound here. "
-            f"The {found.gradient:.2g} that is given is the mean over {AVERAGED:g} m.",
-            "A cutoff or a filter is needed at this edge.",
-            layer="boundaries", feature=found.boundary, geometry=shapely.Point(found.x, found.y),
-        )  # fmt: skip
-    return shortfalls
+    return run, recorder

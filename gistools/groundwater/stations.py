@@ -17,7 +17,10 @@ Sampler = Callable[[State], np.ndarray]
 
 
 def head_sampler(mesh: Mesh, faces: np.ndarray, points: np.ndarray) -> Sampler:
-    """Linear between a face's centre and its nodes, which is continuous but for the cutoffs."""
+    """Make a function that gives a state's heads at points, each within its face.
+
+    They are linear between a face's centre and its nodes, which is continuous but for the cutoffs.
+    """
     corners = mesh.face_nodes[faces]
     x, y = (mesh.nodes[corners] - points[:, None]).transpose(2, 0, 1)
     weights = (x[:, [1, 2, 0]] * y[:, [2, 0, 1]] - x[:, [2, 0, 1]] * y[:, [1, 2, 0]]) / (
@@ -31,7 +34,7 @@ def head_sampler(mesh: Mesh, faces: np.ndarray, points: np.ndarray) -> Sampler:
 
 
 class Stations:
-    """A station is a point, or a line for the discharge across it."""
+    """The stations, placed on the mesh. One is a point, or a line for the discharge across it."""
 
     def __init__(self, meshed: Meshed, inputs: Inputs, problems: Problems) -> None:
         layer, finder = inputs.layers.get("stations"), meshed.finder
@@ -61,7 +64,7 @@ class Stations:
         self.heads = head_sampler(meshed.mesh, self.faces, self.points)
 
     def discharges(self, state: State) -> np.ndarray:
-        """Towards the left of each line."""
+        """Give the discharge (m³/s) towards the left of each line, and NaN for each point."""
         found = np.full(len(self.names), np.nan)
         for row, (edges, signs) in self._lines.items():
             found[row] = state.flow[edges] @ signs

@@ -1,4 +1,8 @@
-"""Uplift under floors, and the gradient where water comes up out of the ground."""
+"""Uplift under floors, and the gradient where water comes up out of the ground.
+
+uplift = ρ g ∫ (head − y) dx        exit gradient = outflow / (K × length)
+safety against piping = critical gradient / exit gradient
+"""
 
 from __future__ import annotations
 
@@ -14,13 +18,19 @@ from solvers.compiled import GRAVITY
 from solvers.groundwater.problem import HeadBoundary, PorousMedium, State
 from solvers.mesh.cutting import rings
 
-UNBOUNDED = 1.5  # the gradient at a point over that around it
-AROUND = 30  # edges
+UNBOUNDED = 1.5  # the gradient at a point over its mean around there, beyond which the point is singular
+AROUND = 30  # edges that this mean is taken over
+REFINED = 0.2  # of the larger triangles' size: the mesher is this fine only where a point may be singular
 AVERAGED = 1.0  # m, where the gradient has no bound
+FLOOR_SLOPE = 0.2  # the least width of a floor over its length: a steeper one is a wall
+FACING_UP = 0.5  # the upward part of the normal of ground that can boil: slopes of up to 60°
+LEAST_GRADIENT = 1e-9  # less is round-off in still water
 
 
 @dataclass(frozen=True, eq=False)
 class Uplift:
+    """The water pressure under one floor at one time."""
+
     name: str
     time: float
     table: pd.DataFrame  # both ends of each edge of the floor, from left to right
@@ -30,6 +40,8 @@ class Uplift:
 
 @dataclass(frozen=True)
 class ExitGradient:
+    """The steepest upward gradient along one head boundary. Its fields are keys of summary.json."""
+
     boundary: str
     time: float
     gradient: float
@@ -41,7 +53,10 @@ class ExitGradient:
 
 
 class UpliftAndPiping:
-    """Keeps the worst that it is shown. A floor is the closed top of the ground between two heads."""
+    """Keeps the worst uplift on each floor and the worst exit gradient of a run.
+
+    A floor is the closed top of the ground between two heads.
+    """
 
     def __init__(self, meshed: Meshed, medium: PorousMedium, features: Sequence[BoundaryFeature]) -> None:
         self._medium, self._features, mesh = medium, features, meshed.mesh
@@ -60,7 +75,8 @@ class UpliftAndPiping:
                     edges = edges[~meshed.slits[edges]]
                     if (
                         len(edges)
-                        and mesh.normals(edges)[:, 1].sum() > 0.2 * np.hypot(*mesh.normals(edges).T).sum()
+                        and mesh.normals(edges)[:, 1].sum()
+                        > FLOOR_SLOPE * np.hypot(*mesh.normals(edges).T).sum()
                     ):
                         self._floors.append((edges, ends))
         self._floors.sort(key=lambda floor: mesh.middles(floor[0][:1])[0, 0])
@@ -68,6 +84,7 @@ class UpliftAndPiping:
         self.exit: ExitGradient | None = None
 
     def update(self, state: State) -> None:
+        """Keep whatever is worse in this state than in those before."""
         for number, (edges, ends) in enumerate(self._floors, 1):
             found = self._uplift("floor" if len(self._floors) == 1 else f"floor {number}", edges, ends, state)
             if found and (found.name not in self.uplifts or found.force >= self.uplifts[found.name].force):
@@ -106,11 +123,11 @@ class UpliftAndPiping:
         edges = feature.condition.edges[np.argsort(self._rank[feature.condition.edges])]
         length, faces, middles = medium.edge_areas[edges], mesh.edge_faces[edges, 0], mesh.middles(edges)
         normal = mesh.normals(edges) / length[:, None]
-        upward = (normal[:, 1] > 0.5) & (
+        upward = (normal[:, 1] > FACING_UP) & (
             (middles[:, 1] < feature.values.at(state.time)) | (not medium.free_surface)
         )
         gradient = state.flow[edges] / length / medium.conductivity(faces, normal, normal)
-        if not (upward & (gradient > 1e-9)).any():
+        if not (upward & (gradient > LEAST_GRADIENT)).any():
             return None
         # Single edges scatter by a per cent or two.
         smooth = np.convolve(gradient * length, np.ones(5))[2:-2] / np.convolve(length, np.ones(5))[2:-2]
@@ -126,19 +143,19 @@ class UpliftAndPiping:
                 )
             )
 
-        fine = length[worst] < 0.2 * np.percentile(mesh.sizes(), 90)
+        fine = length[worst] < REFINED * np.percentile(mesh.sizes(), 90)
         unbounded = bool(fine and smooth[worst] > UNBOUNDED * mean(AROUND * length[worst]))
         value = mean(AVERAGED) if unbounded else float(smooth[worst])
-        return (
-            ExitGradient(
-                feature.name,
-                state.time,
-                value,
-                float(self._critical[faces[worst]]) / value,
-                unbounded,
-                float(np.degrees(np.arctan2(abs(normal[worst, 0]), normal[worst, 1]))),
-                *middles[worst].tolist(),
-            )
-            if value > 0
-            else None
+        if not value > 0:
+            return None
+        x, y = middles[worst].tolist()
+        return ExitGradient(
+            boundary=feature.name,
+            time=state.time,
+            gradient=value,
+            safety_factor=float(self._critical[faces[worst]]) / value,
+            unbounded=unbounded,
+            slope=float(np.degrees(np.arctan2(abs(normal[worst, 0]), normal[worst, 1]))),
+            x=x,
+            y=y,
         )

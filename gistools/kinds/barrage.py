@@ -9,8 +9,10 @@ import pandas as pd
 from gistools.barrage import maps, report
 from gistools.barrage.build import BarrageModel
 from gistools.barrage.build import build as build
+from gistools.barrage.checks import check_design
 from gistools.barrage.design import Design
 from gistools.barrage.dxf import write_dxf
+from gistools.barrage.quantities import bill_of_quantities
 from gistools.barrage.seepage import NumericalUplift
 from gistools.problems import InputError, Problem
 from gistools.run.job import Job, Product
@@ -19,19 +21,20 @@ from solvers.headworks.design_data import Infeasible
 
 
 def solve(job: Job[BarrageSettings], model: BarrageModel, folder: Path) -> Product:
+    """Design the floors of both parts, and make as much of the results as the job asks for."""
     designs, failures = list[Design](), []
     solver = NumericalUplift(model.soils, lambda: job.progress("Solving", len(designs) / 2))
     with job.solving() as watch:
         for search in model.searches:
             try:
                 designs.append(Design.found(search, solver, model.numerical))
-                designs[-1].review(search, job.problems)
+                check_design(designs[-1], search, job.problems)
             except Infeasible as error:
                 failures.append(Problem("error", error.message, error.cure))
     if failures:
         raise InputError(failures)
     job.progress("Solving", 1.0)
-    bill, waterway, currency = report.quantities(designs), model.waterway, job.settings.costs.currency
+    bill, waterway, currency = bill_of_quantities(designs), model.waterway, job.settings.costs.currency
     summary = {
         "cells": sum(one.solution.cells for one in designs),
         "steps": sum(one.tried for one in designs),

@@ -23,6 +23,7 @@ from solvers.monitoring.model_names import MODELS
 
 
 def solve(job: Job[PiezometerSettings], dam: DamRecords, folder: Path) -> Product:
+    """Fit a model to each piezometer, or take the saved ones, and judge the later readings."""
     options, scored = job.settings.monitoring, list[ScoredRecord]()
     latest = max(record.regressors.time[-1] for record in dam.records)
 
@@ -34,9 +35,9 @@ def solve(job: Job[PiezometerSettings], dam: DamRecords, folder: Path) -> Produc
         candidates = try_models(
             options.models or MODELS,
             *past,
-            options.neurons,
-            options.seed,
-            lambda: job.progress("Solving", share),
+            neurons=options.neurons,
+            seed=options.seed,
+            check_cancelled=lambda: job.progress("Solving", share),
         )
         return ScoredRecord(record, choose_model(candidates, *past, options.confidence), candidates, latest)
 
@@ -99,7 +100,7 @@ def solve(job: Job[PiezometerSettings], dam: DamRecords, folder: Path) -> Produc
 
 
 def _saved(job: Job[PiezometerSettings], dam: DamRecords, scored: list[ScoredRecord]) -> SavedModels:
-    """A saved model is passed on with the newer series."""
+    """Gather the models to save. One that was saved before is passed on with the newer series."""
     if old := dam.saved:
         return SavedModels(
             dam.series, old.lowest_level, old.changes, old.alarm_models, old.fitted_to, old.fits

@@ -1,4 +1,4 @@
-"""Each piezometer's readings with their causes, from the layers. Times are days from 1970."""
+"""Each piezometer's readings and regressors, from the layers. Times are days from 1970."""
 
 from __future__ import annotations
 
@@ -23,18 +23,23 @@ DAY, EPOCH = 86400.0, datetime(1970, 1, 1)
 TESTED = 0.2  # of the readings, by default
 FEWEST_TRAINING = 36  # to learn from: three years of monthly ones
 LONGEST_GAP = 10.0  # days, or three of a series' usual steps: a reading in a longer gap is not used
+SAME_TIME = 1e-6  # days, which is under a tenth of a second
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
+    """One piezometer's usable readings (m). The first `training_count` are learnt, and the rest judged."""
+
     name: str
     regressors: Regressors
     heads: np.ndarray
-    training_count: int  # how many of the first readings
+    training_count: int
 
 
 @dataclass(frozen=True, eq=False)
 class DamRecords:
+    """The records of all the piezometers, with the series that drive them and any saved models."""
+
     records: list[Record]
     series: dict[str, np.ndarray]  # the reservoir's level first
     changes: np.ndarray
@@ -45,10 +50,12 @@ class DamRecords:
 
 
 def days(moment: datetime) -> float:
+    """Turn a date into days from 1970."""
     return (moment.replace(tzinfo=None) - EPOCH).total_seconds() / DAY
 
 
 def build(job: Job[PiezometerSettings]) -> DamRecords:
+    """Read the series and the readings, and split each record into training and test."""
     options, problems, inputs = job.settings.monitoring, job.problems, job.inputs
     if "series" not in inputs.layers:
         problems.raise_errors()
@@ -81,11 +88,22 @@ def build(job: Job[PiezometerSettings]) -> DamRecords:
             f"There are no readings of {listing(absent)}.", "Add them, as they have saved models."
         )
     changes = saved.changes if saved else np.sort([days(one) for one in options.changes])
-    found = [_record(name, own, series, changes, options, saved, problems) for name, own in readings.items()]
+    found = [
+        _record(name, own, series=series, changes=changes, options=options, saved=saved, problems=problems)
+        for name, own in readings.items()
+    ]
     if not (records := [one for one in found if one]):
         problems.error("No piezometer has readings that can be used.", "See the warnings.")
     size = 400 * sum(len(one.heads) for one in records) + 50 * sum(own.size for own in series.values())
-    return DamRecords(records, series, changes, origin, saved, size, (path,) if path else ())
+    return DamRecords(
+        records=records,
+        series=series,
+        changes=changes,
+        origin=origin,
+        saved=saved,
+        bytes_needed=size,
+        reads=(path,) if path else (),
+    )
 
 
 def _columns(job: Job[PiezometerSettings], origin: float) -> dict[str, np.ndarray]:
@@ -167,7 +185,7 @@ def _series(
 
 
 def _covered(times: np.ndarray, known: np.ndarray) -> np.ndarray:
-    after = np.searchsorted(known, times - 1e-6).clip(max=len(known) - 1)
+    after = np.searchsorted(known, times - SAME_TIME).clip(max=len(known) - 1)
     gap, step = (
         known[after] - known[np.maximum(after - 1, 0)],
         np.median(np.diff(known)) if len(known) > 1 else 0,
@@ -204,7 +222,7 @@ def _record(
             problems.warning("There is no saved model of it.", "Fit again, with its readings.", **place)
         if name not in saved.alarm_models or not len(times):
             return None
-        training_count = int((times <= saved.fitted_to[name] + 1e-6).sum())
+        training_count = int((times <= saved.fitted_to[name] + SAME_TIME).sum())
         return Record(name, regressors_at(times, list(series.values()), changes), heads, training_count)
     training_count = (
         int((times < days(options.test_from)).sum())

@@ -14,7 +14,7 @@ from gistools.report.wording import amount, count, fixed
 from solvers.monitoring.alarms import DRIFT_WINDOW
 from solvers.monitoring.regressors import YEAR
 
-MOST_FINDINGS, MOST_CHARTED = 5, 12
+MOST_FINDINGS, MOST_CHARTED = 5, 12  # piezometers, the gravest first; the tables have them all
 _TITLES = {
     "linear": "Linear regression",
     "hst": "Hydrostatic-season-time",
@@ -32,6 +32,7 @@ def build_report(
     places: dict[str, tuple[float, float]],
     confidence: float | None,
 ) -> Story:
+    """Write the findings and sections of the report. `confidence` is None with saved models."""
     ranked = sorted(scored, key=lambda one: list(STATUSES).index(one.status))
     last = max(one.table["date"].iloc[-1] for one in scored)
     findings = [

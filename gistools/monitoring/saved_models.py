@@ -23,7 +23,7 @@ HISTORY = 1100.0  # days of the series that are kept for the lags: twelve times 
 
 @dataclass(frozen=True, eq=False)
 class SavedModels:
-    """Times are days from 1970."""
+    """The contents of models.json. Times are days from 1970."""
 
     series: dict[str, np.ndarray]  # the reservoir's level first
     lowest_level: float | None
@@ -33,6 +33,7 @@ class SavedModels:
     fits: dict[str, Any]  # on the validation readings, for summary.json
 
     def write(self, folder: Path) -> None:
+        """Write models.json into a folder, with as much of the series as later lags will need."""
         first = min(self.fitted_to.values()) - HISTORY
         stations = {
             name: {
@@ -55,6 +56,7 @@ class SavedModels:
 
     @classmethod
     def read(cls, path: Path) -> SavedModels:
+        """Read a models.json. Raises InputError if it is missing, spoilt, or of a later format."""
         try:
             given = json.loads(path.read_text("utf-8"))
             if given["format"] > FORMAT:

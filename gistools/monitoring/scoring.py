@@ -31,6 +31,8 @@ UNSEEN = 0.05  # of the range of levels: beyond it the model is guessing
 
 @dataclass(frozen=True, eq=False)
 class ScoredRecord:
+    """One piezometer's readings beside its model's predictions, with the alarms that follow."""
+
     record: Record
     alarm_model: AlarmModel
     candidates: dict[str, Candidate]  # none with a saved model
@@ -38,6 +40,7 @@ class ScoredRecord:
 
     @cached_property
     def table(self) -> pd.DataFrame:
+        """The rows of stations.csv: each reading with its prediction, band, drift and flags."""
         record, alarm_model, times = self.record, self.alarm_model, self.record.regressors.time
         predicted, judged = (
             alarm_model.fitted(record.regressors),
@@ -66,6 +69,7 @@ class ScoredRecord:
 
     @cached_property
     def status(self) -> str:
+        """The piezometer's present state, which is one of STATUSES."""
         times, table = self.record.regressors.time, self.table
         usual = np.median(np.diff(times)) if len(times) > 1 else 0
         if self.record.training_count == len(times) or self.latest - times[-1] > max(
@@ -84,12 +88,12 @@ class ScoredRecord:
 
     @property
     def since(self) -> pd.Timestamp:
-        """When the present alarm or drift began."""
+        """The date on which the present alarm or drift began."""
         flags = self.table["outside" if self.status == "alarm" else "drifting"].to_numpy()
         return self.table["date"].iloc[min(np.flatnonzero(~flags).max(initial=-1) + 1, len(flags) - 1)]
 
     def validation(self) -> pd.DataFrame:
-        """The chosen model's predictions of training readings that it had not seen."""
+        """Tabulate the chosen model's predictions of the training readings that it had not seen."""
         predicted = self.candidates[self.alarm_model.fitted.model].validated
         heads = self.record.heads[self.record.training_count - len(predicted) : self.record.training_count]
         return pd.DataFrame(
@@ -97,7 +101,7 @@ class ScoredRecord:
         )
 
     def errors(self) -> list[dict[str, Any]]:
-        """Of each model, on each part of the readings."""
+        """Give the rows of errors.csv: the errors of each model in training, validation and test."""
         record, rows = self.record, []
         training_count, chosen = record.training_count, self.alarm_model.fitted.model
         for model, candidate in (
@@ -119,6 +123,7 @@ class ScoredRecord:
         return rows
 
     def summary(self) -> dict[str, Any]:
+        """Give this piezometer's entry in summary.json."""
         test, last = self.table[self.table["use"] == "test"], self.table.iloc[-1]
         return {
             "status": self.status,

@@ -150,6 +150,8 @@ class Costs(Table):
 
 
 class BarrageSettings(Studied):
+    """The tables of a model of the kind `barrage`."""
+
     river: RiverTable
     waterway: WaterwayTable = WaterwayTable()
     sluice: Sluice = Sluice()

@@ -120,5 +120,7 @@ class SoilGrid(Table):
 
 
 class ConsolidationSettings(Studied):
+    """The tables of a model of the kind `consolidation`."""
+
     time: Time
     grid: SoilGrid = SoilGrid()

@@ -87,6 +87,8 @@ class Rivers(Table):
 
 
 class GroundSettings(Studied):
+    """The tables that the three groundwater kinds share."""
+
     time: GroundTime = GroundTime()
     grid: GroundGrid = GroundGrid()
     initial: GroundInitial = GroundInitial()
@@ -94,10 +96,14 @@ class GroundSettings(Studied):
 
 
 class SectionSettings(GroundSettings):
+    """The tables of a model of the kind `seepage` or `well`."""
+
     solver: SectionSolver = SectionSolver()
 
 
 class AquiferSettings(GroundSettings):
+    """The tables of a model of the kind `aquifer`."""
+
     solver: AquiferSolver = AquiferSolver()
     rivers: Rivers = Rivers()
 

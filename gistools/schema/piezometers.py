@@ -60,5 +60,7 @@ class Monitoring(Table):
 
 
 class PiezometerSettings(Settings):
+    """The tables of a model of the kind `piezometers`."""
+
     time: Calendar = Calendar()
     monitoring: Monitoring = Monitoring()

@@ -38,6 +38,7 @@ class Parameter(Table):
 
     @property
     def label(self) -> str:
+        """The name that the parameter goes by in scenarios and results."""
         return self.name or self.target
 
     @model_validator(mode="after")
@@ -129,7 +130,7 @@ class Batch(Table):
 
 
 class Studied(Settings):
-    """What the kinds have that can be run many times."""
+    """The tables for studies, which every kind has that can be run many times."""
 
     parameters: list[Parameter] = setting([], "See [[parameters]]")
     scenarios: list[Variant] = setting([], "See [[scenarios]]")

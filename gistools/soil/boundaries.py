@@ -15,6 +15,7 @@ from solvers.timeline import Timeline
 
 LOADS = ("load", "pressure", "plate", "rough_plate")
 UPRIGHT = 0.02  # the tilt of an edge that still counts as a side
+STRAIGHT = 1e-3  # radians by which the edges under a plate may differ
 # Whether the normal and the tangential displacements are held, and the water's and the air's pressures.
 _SUPPORTS = {"fixed": (1, 1), "rough_plate": (1, 1), "roller": (1, 0), "plate": (1, 0)}
 _DRAINS = {"drained": (1, 1), "sealed": (0, 0), "water": (1, 0), "air": (0, 1)}
@@ -23,7 +24,10 @@ _DRAINS = {"drained": (1, 1), "sealed": (0, 0), "water": (1, 0), "air": (0, 1)}
 def read_conditions(
     meshed: Meshed, layer: Layer, series: Series, fluids: int, problems: Problems
 ) -> tuple[EdgeConditions, Timeline, np.ndarray]:
-    """The conditions, the history of each load in them, and the type of each edge."""
+    """Give the conditions on the outer edges, the history of each load, and each edge's type.
+
+    Raises InputError if a boundary is faulty.
+    """
     mesh, outer = meshed.mesh, meshed.mesh.outer_edges
     ends = mesh.nodes[mesh.edge_nodes[outer]]
     normals = mesh.normals(outer) / np.hypot(*mesh.normals(outer).T)[:, None]
@@ -47,7 +51,7 @@ def read_conditions(
             continue
         if "plate" in given["type"]:
             plate[at] = plate.max() + 1
-            if np.ptp(normals[at], axis=0).max() > 1e-3:
+            if np.ptp(normals[at], axis=0).max() > STRAIGHT:
                 problems.error(
                     "A plate must be straight.",
                     "Make it a load, or level the ground under it.",
@@ -111,7 +115,7 @@ def read_conditions(
 def _add(
     tractions: list[np.ndarray], histories: list[np.ndarray], own: np.ndarray, values: np.ndarray
 ) -> None:
-    """Loads that rise together are solved as one."""
+    """Add one load to the lists. Loads that rise together are solved as one."""
     if not (peak := values[np.abs(values).argmax()]):
         return
     for known, history in zip(tractions, histories, strict=True):
@@ -125,6 +129,7 @@ def _add(
 def _check_supports(
     middles: np.ndarray, normals: np.ndarray, prescribed: np.ndarray, problems: Problems
 ) -> None:
+    """Refuse supports that leave the section free to move as a rigid body."""
     directions = np.stack([normals, normals[:, ::-1] * (-1, 1)], axis=1)[prescribed]
     arms = ((middles - middles.mean(axis=0)) / np.ptp(middles, axis=0).max())[np.nonzero(prescribed)[0]]
     resisted = np.c_[directions, arms[:, 0] * directions[:, 1] - arms[:, 1] * directions[:, 0]]

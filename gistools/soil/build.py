@@ -25,13 +25,15 @@ from solvers.soil.boundary_elements import EdgeConditions
 from solvers.soil.materials import Soil
 from solvers.timeline import Timeline
 
-CELLS, GRADE = 300, 0.35
+CELLS, GRADE = 300, 0.35  # a coarse mesh will do, as only its outline carries the unknowns
 UNDER_A_LOAD = 6  # triangles along it
 MOST_CELLS, MOST_EDGES = 6000, 400  # the matrices are full
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class ConsolidationModel:
+    """A checked section with its soil, supports and loads, ready to solve."""
+
     inputs: Inputs
     meshed: Meshed
     soil: Soil
@@ -47,6 +49,7 @@ class ConsolidationModel:
 
 
 def build(job: Job[ConsolidationSettings]) -> ConsolidationModel:
+    """Mesh the section, and read its soil, boundaries and stations. Faults go to the job's problems."""
     inputs, problems, time = job.inputs, job.problems, job.settings.time
     if not {"domain", "boundaries"} <= inputs.layers.keys():
         problems.raise_errors()
@@ -71,17 +74,19 @@ def build(job: Job[ConsolidationSettings]) -> ConsolidationModel:
     names, places, snap = _stations(meshed, inputs, problems)
     observations = read_observations(inputs, time.duration, (), problems)
     soil, series = read_soil(meshed, problems), Series(inputs.layers.get("series"), time.duration, problems)
-    edges = read_conditions(meshed, layer, series, soil.shares.shape[1], problems)
+    conditions, loads, types = read_conditions(meshed, layer, series, soil.shares.shape[1], problems)
     return ConsolidationModel(
-        inputs,
-        meshed,
-        soil,
-        *edges,
-        names,
-        places,
-        snap,
-        observations,
-        40 * outputs * (len(mesh) + 2 * len(names)),
+        inputs=inputs,
+        meshed=meshed,
+        soil=soil,
+        conditions=conditions,
+        loads=loads,
+        types=types,
+        names=names,
+        places=places,
+        snap=snap,
+        observations=observations,
+        bytes_needed=40 * outputs * (len(mesh) + 2 * len(names)),
     )
 
 

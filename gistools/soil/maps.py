@@ -48,7 +48,10 @@ _EDGES = {
 
 
 class Maps:
-    """Each triangle is cut into four, as the solution is known at the middles of its edges too."""
+    """Makes the rasters, the vector layers and the mesh file of a solved section.
+
+    Each triangle is cut into four, as the solution is known at the middles of its edges too.
+    """
 
     def __init__(self, history: History) -> None:
         self._history, self._model, whole = history, history.model, history.model.meshed.mesh
@@ -93,7 +96,7 @@ class Maps:
         return RasterOutput(name, title, shown, grid, transform, visible)
 
     def contours(self) -> list[VectorOutput]:
-        """A layer for each quantity, with the time as its `profile`."""
+        """Make a layer of contours for each quantity, with the time as its `profile`."""
         layers, frames = [], self._frames
         for name, (colour, factor, unit) in _CONTOURS.items():
             if not (peak := max(np.percentile(np.abs(own[name]), 99) for own in frames.values())):
@@ -131,6 +134,7 @@ class Maps:
         return layers
 
     def edges(self) -> VectorOutput:
+        """Make the layer of loads and supports."""
         model, mesh, rows = self._model, self._model.meshed.mesh, []
         drained = np.where(model.conditions.prescribed[:, 2], "drained", "sealed")
         for (kind, drainage), at in pd.Series(mesh.outer_edges).groupby([model.types, drained]):

@@ -10,12 +10,13 @@ from solvers.soil.materials import UNIT_WEIGHTS, Soil
 
 DEFAULTS = {"poisson": 0.3, "porosity": 0.4, "saturation": 1.0, "modulus_gain": 0.0}
 VISCOSITY = 55.0  # of water over that of air
-MILD, UNUSABLE = 1.4, 2.5  # factors from the mean soil
+MILD, UNUSABLE = 1.4, 2.5  # factors from the mean soil, at which the perturbation errs by about 6 and 40 %
+UNIFORM = 1.001  # a smaller factor is not worth a note
 STIFFEST = 2e6  # kPa: more is rock, or pascals
 
 
 def read_soil(meshed: Meshed, problems: Problems) -> Soil:
-    """Raises InputError if a value is missing or cannot be."""
+    """Read the soil's properties onto the mesh. Raises InputError if one is missing or impossible."""
     regions, mesh = meshed.regions, meshed.mesh
     names = "modulus", "kx", "ky", "suction", "retention", "air_conductivity", *DEFAULTS
     own = {name: regions.values(name) for name in names}
@@ -68,7 +69,12 @@ def read_soil(meshed: Meshed, problems: Problems) -> Soil:
         )
         conductivity, retention = np.c_[own["kx"], air], own["retention"] / own["suction"]
     soil = Soil.of(
-        own["modulus"], own["poisson"], own["porosity"], own["saturation"], conductivity, retention
+        modulus=own["modulus"],
+        poisson=own["poisson"],
+        porosity=own["porosity"],
+        saturation=own["saturation"],
+        conductivity=conductivity,
+        retention=retention,
     )
     _check_variation(soil, meshed, problems)
     return soil
@@ -88,5 +94,5 @@ def _check_variation(soil: Soil, meshed: Meshed, problems: Problems) -> None:
         problems.warning(
             f"{message}, which is too large for a perturbation of first order. {harm}.", cure, **place
         )
-    elif factors.max() > 1.001:
+    elif factors.max() > UNIFORM:
         problems.note(f"{message}, and is allowed for to first order.", **place)

@@ -20,7 +20,11 @@ def build_report(
     seen: pd.DataFrame,
     rasters: Mapping[str, str],
 ) -> Story:
-    """`curves` holds the quantities at `times` for each place that is charted."""
+    """Write the findings and the charts of a consolidation run's report.
+
+    `curves` holds the quantities at `times` for each place that is charted, and `seen` the observations.
+    `rasters` names the raster to map for each time's label.
+    """
     final, now, first = (
         1000 * summary[key] for key in ("final_settlement", "settlement", "immediate_settlement")
     )
@@ -70,5 +74,9 @@ def build_report(
         charts,
     )
     return Story(
-        "How the ground settles under its loads, in a vertical section.", findings, [section], rasters, True
+        "How the ground settles under its loads, in a vertical section.",
+        findings,
+        [section],
+        flow_rasters=rasters,
+        tells_boundaries=True,
     )

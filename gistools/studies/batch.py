@@ -27,12 +27,13 @@ from gistools.studies.run_result import RunResult
 from gistools.studies.store import BatchStore
 from gistools.studies.study import Study, with_study_report
 
-SAMPLES = 100
+SAMPLES = 100  # by default
 MOST_DIFFERENCES = 12  # from the rows of a table; each named scenario has its own
-BANDS = (5, 50, 95)
+BANDS = (5, 50, 95)  # per cent
 
 
 def conduct(study: Study) -> None:
+    """Run the base case and every member, and write the differences, chances and bands."""
     named, rows = study.variants("scenarios"), _table(study)
     samples = _samples(study, bool(named or rows))
     _check_scenarios(study, [*named, *rows])

@@ -22,10 +22,13 @@ _ANY_CRS = "EPSG:3857"  # both grids are in one CRS, which may have no name
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """A raster in memory, which can be laid on another of a different extent."""
+
     values: np.ndarray
     transform: Affine
 
     def on(self, other: Grid, empty: float = np.nan) -> np.ndarray:
+        """Give its values on the cells of another grid, with `empty` where it has none."""
         if (self.transform, self.values.shape) == (other.transform, other.values.shape):
             return self.values
         values = np.full(other.values.shape, empty, np.float32)
@@ -42,7 +45,7 @@ class Grid:
         return values
 
     def covering(self, other: Grid, empty: float = np.nan) -> Grid:
-        """Grown by whole cells, as a larger flood has a larger raster."""
+        """Grow it by whole cells until it covers another, as a larger flood has a larger raster."""
         corners = np.array(
             [~self.transform @ (other.transform @ at) for at in ((0, 0), other.values.shape[::-1])]
         )
@@ -69,7 +72,10 @@ class Difference:
 
 
 class Comparison:
-    """Takes the members one at a time, so that a large batch needs no more memory than a small one."""
+    """The differences and chances of a batch.
+
+    Takes the members one at a time, so that a large batch needs no more memory than a small one.
+    """
 
     def __init__(self, product: Product, base: RunResult, flood_depth: float) -> None:
         self._base, self._flood_depth, self._taken = base, flood_depth, set[str]()
@@ -80,6 +86,7 @@ class Comparison:
         self._failing = np.zeros(np.shape(base.along.get("failing", ())))
 
     def add(self, result: RunResult, scenario: str, counted: bool) -> None:
+        """Take in one member: its differences if it is a named `scenario`, and its chances if `counted`."""
         along = self._along(result)
         if scenario:
             self._add_differences(result, along, scenario)
@@ -159,7 +166,7 @@ class Comparison:
         )
 
     def summary(self) -> dict[str, Any]:
-        """The extent with any chance, and with an even one."""
+        """Give the largest differences, and the extents that have any chance and an even one."""
         found: dict[str, Any] = {"differences": [vars(one) for one in self.differences]}
         for name, total in self._counts.items():
             cell = abs(total.transform.determinant)
@@ -174,7 +181,7 @@ class Comparison:
         return found
 
     def onto(self, product: Product) -> Product:
-        """The batch's maps are shown, and those that they would cover are switched off."""
+        """Add the batch's maps to the base case's product, and switch off those that they would cover."""
         rasters, vectors = list[RasterOutput](), list[VectorOutput]()
         for name, total in sorted(self._counts.items()):
             chance, key = (

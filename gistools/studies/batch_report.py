@@ -17,6 +17,7 @@ MOST_FINDINGS, MOST_CHARTS, MOST_ROWS = 3, 6, 120
 def build_report(
     tables: dict[str, pd.DataFrame], comparison: Comparison, base: RunResult, scenarios: list[str]
 ) -> tuple[str, list[Finding], list[Section]]:
+    """Write a batch's opening sentence, findings and sections."""
     members, findings, sections = tables["members"], _chances(comparison), []
     if scenarios:
         findings += _changes(comparison)[: MOST_FINDINGS if findings else 2 * MOST_FINDINGS]

@@ -22,7 +22,10 @@ MODEL = "model.toml"
 
 
 def write_calibrated(document: Mapping[str, Any], runner: Runner, staging: Path, out: Path) -> None:
-    """Layers that were in memory are saved beside it."""
+    """Write model.toml into `staging`, with its paths as seen from `out`.
+
+    Layers that were in memory are saved beside it.
+    """
 
     def move(source: Any, role: str) -> str:
         if not is_path(source):

@@ -31,6 +31,7 @@ STAGE = "Calibrating"
 
 
 def conduct(study: Study) -> None:
+    """Fit the parameters to the observations, then run and write the calibrated model."""
     study.require_parameters()
     options, events = study.settings.calibration, [Member("base"), *study.variants("events")]
     study.check_names(events[1:], "events")

@@ -23,6 +23,8 @@ _opened: dict[str, tuple[MemberRunner, tempfile.TemporaryDirectory[str]]] = {}
 
 
 class ClusterPool:
+    """Runs members on the workers of a Dask scheduler, to which it sends the model's files once."""
+
     def __init__(self, member_runner: MemberRunner, address: str) -> None:
         try:
             from distributed import Client
@@ -49,6 +51,7 @@ class ClusterPool:
             )
 
     def run(self, members: Sequence[Member], detail: Detail) -> Iterator[tuple[int, PackedResult]]:
+        """Yield each member's index and result, in the order that they finish."""
         from distributed import KilledWorker, as_completed
 
         places = {
@@ -67,6 +70,7 @@ class ClusterPool:
             future.release()
 
     def close(self) -> None:
+        """Leave the scheduler, which goes on running."""
         self._client.close()
 
 

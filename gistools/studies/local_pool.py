@@ -26,7 +26,10 @@ _member_runner: MemberRunner  # of a worker process
 
 
 class LocalPool:
-    """It works in this process until there is enough to do for workers to pay."""
+    """Runs members in this process, and starts workers once there is enough to do for them to pay.
+
+    `seconds` is about how long one member takes.
+    """
 
     def __init__(self, member_runner: MemberRunner, workers: int | None, seconds: float) -> None:
         self._member_runner, self._each, self._spent = member_runner, seconds, 0.0
@@ -34,6 +37,7 @@ class LocalPool:
         self._executor: Any = None
 
     def run(self, members: Sequence[Member], detail: Detail) -> Iterator[tuple[int, PackedResult]]:
+        """Yield each member's index and result. If a worker dies, its members are run again."""
         waiting = deque(enumerate(members))
         while waiting and not self._executor:
             ahead = self._each * len(waiting) + self._spent
@@ -75,6 +79,7 @@ class LocalPool:
         return self._executor
 
     def close(self) -> None:
+        """Stop the workers at once."""
         if self._executor is not None:
             self._executor.shutdown(kill_workers=True)
             self._executor = None

@@ -1,4 +1,4 @@
-"""The model of a study, which runs any of its members."""
+"""The members of a study, each of which is one run of the model with some changes, and what runs them."""
 
 from __future__ import annotations
 
@@ -22,7 +22,10 @@ MOST_OPEN = 8  # variants whose layers stay in memory
 
 @dataclass(frozen=True)
 class Member:
-    """One run. `values` are those of parameters, and `variant` is a list of the model and a place in it."""
+    """One run of a study. `values` are those of parameters.
+
+    `variant` is a list of the model file, such as "scenarios", and an index in it.
+    """
 
     name: str = ""
     values: Mapping[str, float] = field(default_factory=dict)
@@ -31,6 +34,7 @@ class Member:
 
 
 def member_of(variant: Variant, place: tuple[str, int], settings: Settings) -> Member:
+    """Make a member from the scenario or event at `place` in the model file."""
     named = {one.label: one for one in parameters_of(settings)}
     values = {name: value for name, value in variant.set.items() if name in named}
     changes = [
@@ -47,12 +51,15 @@ def member_of(variant: Variant, place: tuple[str, int], settings: Settings) -> M
 
 
 class MemberRunner:
+    """Runs any member of one model, and keeps the layers that it has read for the next."""
+
     def __init__(self, document: Mapping[str, Any], folder: Path, case: Case | None = None) -> None:
         self.document, self.folder = document, folder
         self._cases: dict[tuple[str, int] | None, Case] = {None: case} if case else {}
         self._read_problems: dict[tuple[str, int] | None, Problems] = {}  # on reading each
 
     def case(self, place: tuple[str, int] | None, problems: Problems) -> Case:
+        """Give the model as read with the variant at `place`, or with none. It is read only once."""
         if place not in self._cases:
             (kind, settings), self._read_problems[place] = (
                 parse_settings(self._document_of(place)),
@@ -81,13 +88,14 @@ class MemberRunner:
         return document
 
     def build(self, member: Member, problems: Problems, detail: Detail) -> Ready:
+        """Build the model with a member's values and changes. Raises InputError if they are faulty."""
         case = self.case(member.variant, problems)
         return case.build(
             [*given_values(case.settings, member.values), *member.changes], problems, detail=detail
         )
 
     def run(self, member: Member, detail: Detail) -> RunResult:
-        """A failure is an outcome too."""
+        """Build and solve one member. A failure comes back as a result, and raises nothing."""
         problems = Problems()
         try:
             ready = self.build(member, problems, detail)

@@ -18,7 +18,7 @@ _PATH_SETTINGS = ("restart", "results", "table")
 
 
 def with_sources(document: Mapping[str, Any], move: Callable[[Any, str], Any]) -> dict[str, Any]:
-    """A copy in which `move` has been given each path or table, with its role."""
+    """Copy a model's document, with each path or table replaced by `move(source, role)`."""
 
     def source(given: Any, role: str) -> Any:
         given = _plain(given)
@@ -53,11 +53,12 @@ def _plain(value: Any) -> Any:
 
 
 def is_path(source: Any) -> bool:
+    """Tell whether a layer's source is a path, and not a table in memory."""
     return isinstance(source, str | os.PathLike)
 
 
 def files_of(document: Mapping[str, Any], folder: Path) -> dict[Path, list[Path]]:
-    """Each path that the model names, with the files that make it up."""
+    """List each path that the model names, with the files that make it up."""
     found: dict[Path, list[Path]] = {}
 
     def note(source: Any, _: str) -> Any:
@@ -80,6 +81,7 @@ class ModelBundle:
 
     @classmethod
     def pack(cls, document: Mapping[str, Any], folder: Path) -> ModelBundle:
+        """Read every file that the model names, and point its document at the copies."""
         datasets = files_of(document, folder)
         places = {path: f"{number}/{path.name}" for number, path in enumerate(datasets)}
 
@@ -94,6 +96,7 @@ class ModelBundle:
         return cls(with_sources(document, move), files, uuid.uuid4().hex, __version__)
 
     def unpack(self, folder: Path) -> None:
+        """Write the files into a folder, from which the document can then be run."""
         for name, data in self.files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(data)

@@ -13,7 +13,11 @@ LABELS = ("station", "time", "profile")
 
 
 def responses(result: RunResult, keyed: bool = True) -> tuple[Any, np.ndarray]:
-    """What each number is, and the numbers: each station's values, or their extremes and mean in time."""
+    """Give a table of what each number is, if `keyed`, and the numbers themselves.
+
+    They are each station's values, or their extremes and mean in a run through time, and then the run's
+    figures.
+    """
     table, keys, values = result.stations, [], []
     stations = table["station"]
     transient = "profile" not in table and len(np.unique(table["time"])) > 1

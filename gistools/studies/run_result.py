@@ -27,7 +27,10 @@ class PackedResult:
 
 @dataclass(frozen=True, eq=False)
 class RunResult:
-    """Plain arrays, which are quick to send and safe to store."""
+    """The figures and plain arrays of one run, which are quick to send and safe to store.
+
+    A run that failed has only its `failure`. The names of the fields are keys in stored batches.
+    """
 
     failure: str = ""
     warnings: list[str] = field(default_factory=list)
@@ -41,6 +44,7 @@ class RunResult:
 
     @classmethod
     def of(cls, product: Product, problems: Problems, start: Any, mapped: bool) -> RunResult:
+        """Take what a study needs from a run's product. Its maps are kept only if it is `mapped`."""
         rasters = product.compared if mapped else ()
         figures = _figures(product.summary)
         for one in rasters:
@@ -49,24 +53,25 @@ class RunResult:
                     np.isfinite(one.values).sum() * abs(one.transform.determinant) / 1e4
                 )
         return cls(
-            "",
-            list(dict.fromkeys(str(problem) for problem in problems if problem.severity == "warning")),
-            start.isoformat() if start else "",
-            figures,
-            {one.name: list(one.transform)[:6] for one in rasters},
-            _arrays(product.tables["stations"]),
-            _arrays(product.tables.get("fit", pd.DataFrame())),
-            dict(product.along) if mapped else {},
-            {one.name: one.values for one in rasters},
+            warnings=list(
+                dict.fromkeys(str(problem) for problem in problems if problem.severity == "warning")
+            ),
+            start=start.isoformat() if start else "",
+            figures=figures,
+            transforms={one.name: list(one.transform)[:6] for one in rasters},
+            stations=_arrays(product.tables["stations"]),
+            fit=_arrays(product.tables.get("fit", pd.DataFrame())),
+            along=dict(product.along) if mapped else {},
+            grids={one.name: one.values for one in rasters},
         )
 
     def has_rows_of(self, base: RunResult) -> bool:
-        """Whether its stations have the same rows."""
+        """Tell whether its table of stations has the same rows as that of `base`."""
         labels = (name for name in ("station", "time", "profile") if name in base.stations)
         return all(np.array_equal(self.stations.get(name, ()), base.stations[name]) for name in labels)
 
     def with_phases_near(self, base: RunResult) -> RunResult:
-        """With its phases within half a turn of the base case's."""
+        """Shift its phases by whole turns, to within half a turn of the base case's."""
         phases = [name for name in base.stations if "phase" in name and name in self.stations]
         if not phases or not self.has_rows_of(base):
             return self
@@ -85,6 +90,7 @@ class RunResult:
 
     @classmethod
     def from_bytes(cls, packed: bytes) -> RunResult:
+        """Decode the data of a packed result."""
         text, _, data = zlib.decompress(packed).partition(b"\n")
         head, at = json.loads(text), 0
         for group, name, dtype, shape in head.pop("arrays"):

@@ -1,4 +1,9 @@
-"""How much each parameter moves the results."""
+"""How much each parameter moves the results.
+
+    elasticity = (result up − result down) / (2 × change × base result)
+
+The indices of Morris and of Sobol are SALib's.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +24,8 @@ from gistools.studies.run_result import RunResult
 from gistools.studies.study import Study, with_study_report
 
 SAMPLES = {"morris": 20, "sobol": 128}
-FEWEST = 4  # whole paths or samples
+FEWEST = 4  # whole paths or samples, for the indices to have an interval
+UNMOVED = 1e-7  # of a result: a smaller range is the solver's noise, which has no indices
 _INDICES = {
     "morris": {"mu_star": "Mean size of its effect", "sigma": "Spread of its effect"},
     "sobol": {"S1": "Alone", "ST": "With the others"},
@@ -28,6 +34,7 @@ _ACROSS = {"morris": "Change over the parameter's whole range", "sobol": "Share 
 
 
 def conduct(study: Study) -> None:
+    """Vary each parameter down and up, add any indices over the whole ranges, and write the results."""
     study.require_parameters()
     options = study.settings.sensitivity
     members, design = _one_at_a_time(study), _design(study)
@@ -134,7 +141,7 @@ def _indices(study: Study, design: np.ndarray, found: np.ndarray) -> pd.DataFram
         else ["S1", "S1_conf", "ST", "ST_conf"]
     )
     for values in found.T:
-        if not np.ptp(values) > 1e-7 * np.abs(values).max():
+        if not np.ptp(values) > UNMOVED * np.abs(values).max():
             indices = dict.fromkeys(
                 names, np.zeros(size) if np.isfinite(values).all() else np.full(size, np.nan)
             )

@@ -17,7 +17,10 @@ from gistools.writing.failures import writing
 
 
 class BatchStore:
-    """A member is known by all that it depends on, so an edit to the model never brings back a stale one."""
+    """The finished members of a batch, in a hidden SQLite file beside its results.
+
+    A member is known by all that it depends on, so an edit to the model never brings back a stale one.
+    """
 
     def __init__(self, out: Path, document: Mapping[str, Any], folder: Path) -> None:
         self.path, self._document, self._folder = out.with_name(f".{out.name}.members"), document, folder
@@ -39,28 +42,34 @@ class BatchStore:
         self._database.execute("DELETE FROM members WHERE model <> ?", [self._model])
 
     def key(self, member: Member) -> str:
+        """Make a member's key from its values, its changes and the files of its own layers."""
         place = member.variant
         variant = _digest({"": self._document[place[0]][place[1]]}, self._folder) if place else ""
         return hashlib.sha256(repr((dict(member.values), member.changes, variant)).encode()).hexdigest()
 
     def done(self) -> set[str]:
+        """Give the keys of the members that are stored."""
         return {key for (key,) in self._database.execute("SELECT key FROM members")}
 
     def put(self, key: str, result: bytes) -> None:
+        """Store the data of one packed result."""
         with writing(self.path, sqlite3.Error):
             self._database.execute(
                 "INSERT OR REPLACE INTO members VALUES (?, ?, ?)", [key, self._model, result]
             )
 
     def get(self, key: str) -> RunResult:
+        """Fetch and decode one result."""
         return RunResult.from_bytes(
             self._database.execute("SELECT outcome FROM members WHERE key = ?", [key]).fetchone()[0]
         )
 
     def close(self) -> None:
+        """Close the file and keep it, so that the batch can resume."""
         self._database.close()
 
     def remove(self) -> None:
+        """Close the file and delete it."""
         self.close()
         self.path.unlink(missing_ok=True)
 

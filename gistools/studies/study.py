@@ -25,7 +25,7 @@ from gistools.studies.run_result import PackedResult, RunResult
 
 
 class Study:
-    """Its files go to `staging` now, and will be in `out`."""
+    """A checked model with its parameters and its workers. Files go to `staging`, and end in `out`."""
 
     def __init__(
         self,
@@ -48,10 +48,12 @@ class Study:
         )
 
     def close(self) -> None:
+        """Stop the workers, or leave the cluster."""
         if self._pool:
             self._pool.close()
 
     def require_parameters(self) -> None:
+        """Raise InputError if the model has no parameters."""
         if not self.parameters:
             cure = (
                 'Add [[parameters]] with target = "reaches.manning", min = 0.01 and max = 0.1, or the like.'
@@ -60,27 +62,30 @@ class Study:
 
     @cached_property
     def base_values(self) -> np.ndarray:
-        """The model's value of each parameter; NaN where it has none."""
+        """The model's own value of each parameter. It is NaN where the model has none."""
         case = self.runner.case
         return np.array([own_value(one, case.settings, case.inputs) for one in self.parameters])
 
     @cached_property
     def start(self) -> np.ndarray:
+        """The values that a search starts from: the model's own, or else the middle of the range."""
         middles = [
             np.sqrt(one.min * one.max) if one.min > 0 else (one.min + one.max) / 2 for one in self.parameters
         ]
         return np.where(np.isnan(self.base_values), middles, self.base_values)
 
     def sampled(self, shares: np.ndarray) -> list[dict[str, float]]:
-        """The values at rows of quantiles."""
+        """Turn rows of quantiles into the parameters' values, each by its distribution."""
         columns = [_quantile(*own) for own in zip(self.parameters, shares.T, self.start, strict=True)]
         return [dict(zip(self.names, row, strict=True)) for row in np.transpose(columns).tolist()]
 
     def variants(self, key: str) -> list[Member]:
+        """Make a member of each entry of the list `key`, which is "scenarios" or "events"."""
         listed = getattr(self.settings, key)
         return [member_of(one, (key, index), self.settings) for index, one in enumerate(listed)]
 
     def check_names(self, members: Sequence[Member], role: str) -> None:
+        """Report each member whose name is taken, whatever its case."""
         taken = {"base"}
         for member in members:
             if member.name.casefold() in taken:
@@ -88,18 +93,20 @@ class Study:
             taken.add(member.name.casefold())
 
     def base(self, mapped: bool) -> tuple[Product, RunResult]:
-        """The model as it stands, with all its results."""
+        """Solve the model as it stands, with all its results."""
         product = self.ready.solve(self.staging)
         self._seconds = product.summary["solve_seconds"]
         return product, RunResult.of(product, self.problems, self.ready.job.inputs.start, mapped)
 
     def stream(self, members: Sequence[Member], detail: Detail) -> Iterator[tuple[int, PackedResult]]:
+        """Run members, and yield each one's index and packed result as it finishes."""
         self._pool = self._pool or LocalPool(self.member_runner, self._workers, self._seconds)
         for found in self._pool.run(members, detail):
             self.runs += 1
             yield found
 
     def results(self, members: Sequence[Member], stage: str, counted: bool = True) -> list[RunResult]:
+        """Run members for their figures alone, and give their results in order."""
         found = {}
         for index, packed in self.stream(members, "figures"):
             found[index] = RunResult.from_bytes(packed.data)
@@ -109,7 +116,7 @@ class Study:
     def warn_of_members(
         self, members: Sequence[Member], results: Sequence[RunResult], base: RunResult, cure: str
     ) -> None:
-        """The failures, and the warnings that the model itself does not give."""
+        """Warn of the members that failed, and of those with warnings that the base case lacks."""
         pairs = list(zip(members, results, strict=True))
         if failed := [(member.name, one.failure) for member, one in pairs if one.failure]:
             message = f"{len(failed):,} of {count(len(pairs), 'run')} failed. The first is '{failed[0][0]}':"
@@ -128,7 +135,7 @@ class Study:
 def with_study_report(
     product: Product, lead: str, findings: Sequence[Finding], sections: Sequence[Section], **more: Any
 ) -> Product:
-    """With a study's part of the report before the model's own. `more` is for Product.adding."""
+    """Put a study's part of the report before the model's own. `more` is for Product.adding."""
     story = product.story
     kept = [*findings, *(one for one in story.findings if one.alarming)]
     told = replace(story, lead=f"{lead} {story.lead}", findings=kept, sections=[*sections, *story.sections])

@@ -1,4 +1,12 @@
-"""Bounded least squares for a model that is costly to run, and how well the data pin each parameter down."""
+"""Bounded least squares for a model that is costly to run, and how well the data pin each parameter down.
+
+It minimises r·r for the weighted residuals r, by SciPy's trust region, after differential evolution if asked.
+With the Jacobian J at the fit, half of a parameter's 95 % interval is
+
+    t(ν) √(r·r/ν · (JᵀJ)⁻¹ᵢᵢ),    ν = (residuals − parameters) (1 − ρ)/(1 + ρ)
+
+where ρ is the correlation of each residual with the next in its series.
+"""
 
 from __future__ import annotations
 
@@ -14,12 +22,15 @@ ResidualFunction = Callable[[np.ndarray], np.ndarray]
 STEP = 0.005  # of a value: well over the noise of a solver that picks its own steps
 COLLINEAR = 0.99  # the multiple correlation beyond which other parameters can stand in for one
 INSENSITIVE = 1e-3  # uncertainties that the whole range of a parameter must move the results by
-POPULATION, SMALLEST = 8, 32  # for each parameter, and in all
+POPULATION, SMALLEST = 8, 32  # of the global search: for each parameter, and in all
+GLOBAL_SHARE = 0.7  # of the runs, so that some are left for the least squares
+BOUND_MARGIN = 0.499  # from the middle of a range: within 0.1 % of an end counts as on it
+UNDETERMINED = 1e5  # the inflation of a variance beyond which the Jacobian's noise decides the interval
 
 
 @dataclass(frozen=True, eq=False)
 class ParameterSpace:
-    """Ranges as a cube from 1 to 2, in logarithms where they are positive."""
+    """The parameters' ranges as a cube from 1 to 2, in logarithms where they are positive."""
 
     low: np.ndarray
     high: np.ndarray
@@ -29,22 +40,28 @@ class ParameterSpace:
 
     @property
     def width(self) -> np.ndarray:
+        """The length of each range, in logarithms where it is positive."""
         return np.asarray(self._stretched(self.high) - self._stretched(self.low))
 
     def place(self, values: np.ndarray) -> np.ndarray:
+        """Turn parameter values into places in the cube."""
         return np.asarray(1 + (self._stretched(values) - self._stretched(self.low)) / self.width)
 
     def values(self, places: np.ndarray) -> np.ndarray:
+        """Turn places in the cube into parameter values, within their ranges."""
         along = self._stretched(self.low) + (np.clip(places, 1, 2) - 1) * self.width
         return np.clip(np.where(self.low > 0, np.exp(np.minimum(along, 700)), along), self.low, self.high)
 
     @property
     def steps(self) -> np.ndarray:
+        """The step in the cube for each parameter's finite difference."""
         return np.where(self.low > 0, np.minimum(STEP / self.width, STEP), STEP / 5)
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
+    """The fitted value of each parameter, and how far to trust it."""
+
     values: np.ndarray
     intervals: np.ndarray  # of 95 %, within the ranges
     correlation: np.ndarray
@@ -62,7 +79,11 @@ def estimate(
     runs: int,
     seed: int | None = None,
 ) -> Estimate:
-    """With a `seed`, the whole range is searched first. `series` labels residuals that follow in time."""
+    """Fit the parameters from `start`, in about `runs` runs of the model at most.
+
+    With a `seed`, the whole range is searched first. `series` labels residuals that follow one another in
+    time. Raises ValueError if the model fails at the start.
+    """
     known: dict[bytes, np.ndarray] = {}
 
     def many(places: np.ndarray) -> np.ndarray:
@@ -96,7 +117,7 @@ def estimate(
             [(1, 2)] * size,
             x0=place,
             popsize=each,
-            maxiter=min(max(int(0.7 * runs) // (each * size) - 1, 1), 15 + 10 * size),
+            maxiter=min(max(int(GLOBAL_SHARE * runs) // (each * size) - 1, 1), 15 + 10 * size),
             atol=1e-3,
             seed=seed,
             polish=False,
@@ -120,15 +141,15 @@ def estimate(
     )
     intervals = space.values(found.x + np.outer((-1, 1), spread)).T
     values = space.values(found.x)
-    at_bound = (np.abs(found.x - 1.5) > 0.499) & ~insensitive
+    at_bound = (np.abs(found.x - 1.5) > BOUND_MARGIN) & ~insensitive
     return Estimate(
-        np.where(insensitive, np.clip(start, space.low, space.high), values),
-        intervals,
-        correlation,
-        insensitive,
-        collinear,
-        at_bound,
-        found.status > 0,
+        values=np.where(insensitive, np.clip(start, space.low, space.high), values),
+        intervals=intervals,
+        correlation=correlation,
+        insensitive=insensitive,
+        collinear=collinear,
+        at_bound=at_bound,
+        converged=found.status > 0,
     )
 
 
@@ -144,7 +165,7 @@ def _uncertainty(jacobian: np.ndarray, residuals: np.ndarray, series: np.ndarray
     freedom = len(residuals) - (~insensitive).sum()
     if freedom < 1:
         return np.full(len(lengths), np.inf), correlation, insensitive, collinear
-    # Misses that follow one another tell less than as many separate ones.
+    # Residuals that follow one another tell less than as many separate ones.
     follows, squares = series[1:] == series[:-1], residuals @ residuals
     autocorrelation = np.clip((residuals[1:] * residuals[:-1]) @ follows / max(squares, 1e-300), 0, 0.999)
     effective_freedom = max(freedom * (1 - autocorrelation) / (1 + autocorrelation), min(freedom, 2))
@@ -153,4 +174,9 @@ def _uncertainty(jacobian: np.ndarray, residuals: np.ndarray, series: np.ndarray
         * np.sqrt(squares / effective_freedom * inflation)
         / np.maximum(lengths, 1e-300)
     )
-    return np.where(insensitive | (inflation > 1e5), np.inf, spread), correlation, insensitive, collinear
+    return (
+        np.where(insensitive | (inflation > UNDETERMINED), np.inf, spread),
+        correlation,
+        insensitive,
+        collinear,
+    )

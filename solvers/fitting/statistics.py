@@ -1,4 +1,12 @@
-"""Goodness of fit."""
+"""Goodness of fit between observed values o and computed ones c.
+
+    NSE = 1 − Σ(c − o)² / Σ(o − mean o)²
+    KGE = 1 − √((r − 1)² + (σc/σo − 1)² + (mean c/mean o − 1)²)
+    PBIAS = 100 Σ(o − c) / Σo
+
+NSE is from Nash and Sutcliffe (1970), KGE from Gupta and others (2009), and PBIAS from Moriasi and others
+(2007).
+"""
 
 from __future__ import annotations
 
@@ -11,10 +19,9 @@ STATISTICS = ("nse", "kge", "rmse", "mae", "mape", "pbias", "r")
 
 
 def fit_statistics(observed: NDArray[np.float64], computed: NDArray[np.float64]) -> dict[str, float]:
-    """The STATISTICS and the count `n`, over the pairs with no gap. One that is undefined is NaN.
+    """Give the STATISTICS and the count `n`, over the pairs with no gap. One that is undefined is NaN.
 
-    NSE is from Nash and Sutcliffe (1970) and KGE from Gupta and others (2009). PBIAS follows Moriasi and
-    others (2007): positive where the model is too low. It and MAPE are per cent; MAPE skips observed zeros.
+    PBIAS is positive where the model is too low. It and MAPE are per cent; MAPE skips observed zeros.
     """
     paired = np.isfinite(observed) & np.isfinite(computed)
     observed, computed = observed[paired], computed[paired]

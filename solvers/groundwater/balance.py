@@ -1,4 +1,12 @@
-"""The water balance of every face, and Newton's method on it."""
+"""The water balance of every face, and Newton's method on it.
+
+For each face, over a step Δt (infinite in a steady state),
+
+    residual = inflow across its edges + wells, recharge and leakage − change in storage / Δt = 0
+
+The flows come from one of the laws in `flow_laws` and `free_surface`. Their `unknown` is the head above a
+datum, held from falling where a face is dry.
+"""
 
 from __future__ import annotations
 
@@ -22,28 +30,37 @@ from solvers.groundwater.problem import (
     State,
 )
 
-CONVERGED = 1e-11  # of the water that moves
-UNDAMPED_ITERATIONS = 8  # iterations
+CONVERGED = 1e-11  # the summed residuals over the throughflow: a little above round-off
+UNDAMPED_ITERATIONS = 8  # after these, a residual that grows means that Newton's method is cycling
+SLOW_CONVERGENCE = 0.2  # if more of the residual than this is left by an iteration, the factors are renewed
+MOST_KEPT = 8  # sets of factors, one for each length of step; fewer on a large mesh
+ROUND_OFF = 1e-12  # of the heads: a smaller correction can change nothing
+LINEAR_CORRECTION = 1e-9  # m: over a smaller correction, any law is linear
 LEAST_WET_SCREEN = 0.2  # share of a well that can still give all that is asked
 
 
 @dataclass(frozen=True, eq=False)
 class Balance:
+    """The flows (m³/s) that go with one guess of the heads."""
+
     unknown: np.ndarray
-    data: np.ndarray  # of the boundary
+    data: np.ndarray  # of the outer edges, as in DiamondScheme
     flows: np.ndarray
-    inflows: list[np.ndarray]  # of each part of the forcing
+    inflows: list[np.ndarray]  # of each boundary condition
     net_inflow: np.ndarray  # of each face, from all sides
-    leakage_slope: np.ndarray  # how much less it gains from feeds and leaks for a rise of the unknown
+    leakage_slope: np.ndarray  # how much less it gains from wells and leaks for a rise of the unknown
 
     def totals(self) -> np.ndarray:
-        """What enters, and what leaves."""
+        """Give the water that enters the domain and the water that leaves it (m³/s)."""
         every = np.concatenate([np.zeros(1), *self.inflows])
         return np.array([every[every > 0].sum(), -every[every < 0].sum()])
 
 
 class FlowEquations:
-    """`check_cancelled` is called at each iteration, so that a run can be cancelled."""
+    """The discrete equations of one problem, with the factors of their Jacobians kept for reuse.
+
+    `check_cancelled` is called at each iteration, and may raise to stop the run.
+    """
 
     def __init__(
         self,
@@ -103,6 +120,7 @@ class FlowEquations:
         )
 
     def balance(self, unknown: np.ndarray, values: np.ndarray, flows: np.ndarray | None = None) -> Balance:
+        """Work out the flows and each face's net inflow, with the boundary conditions at `values`."""
         data, available_share, inflows = self._data(values), self.law.available_share(unknown), []
         flows = self.law.flows(unknown, data) if flows is None else flows
         net_inflow, leakage_slope = -(self.scheme.outflow @ flows), np.zeros(len(unknown))
@@ -119,7 +137,7 @@ class FlowEquations:
     def _solver(self, key: str, now: Balance, capacity: np.ndarray | float, fresh: bool) -> Solver:
         if fresh or key not in self._solvers:
             self._solvers.pop(key, None)
-            while len(self._solvers) >= min(8, 2 + MOST_FACTORED // len(now.net_inflow)):
+            while len(self._solvers) >= min(MOST_KEPT, 2 + MOST_FACTORED // len(now.net_inflow)):
                 del self._solvers[next(iter(self._solvers))]
             flow_jacobian = self.scheme.outflow @ self.law.derivatives(now.unknown, now.data)
             self._solvers[key] = prepare(flow_jacobian + sparse.diags_array(now.leakage_slope + capacity))
@@ -135,9 +153,10 @@ class FlowEquations:
         stored: Callable[[np.ndarray], Any] | None = None,
         tolerance: float = CONVERGED,
     ) -> Balance | None:
-        """So that the gain over `step` is the change that `stored` gives, or None if that fails.
+        """Find the heads at which every face balances, starting from `unknown`. Give None if that fails.
 
-        Factors serve for as long as they converge quickly, which for a linear problem is always.
+        `stored` gives the change in each face's storage over `step` (s), and its derivative. Factors serve
+        for as long as they converge quickly, which for a linear problem is always.
         """
         now, before, least = self.balance(unknown, values), np.inf, np.inf
         for iteration in range(iterations):
@@ -149,7 +168,9 @@ class FlowEquations:
             if norm <= tolerance * throughflow:
                 return now
             try:
-                correction = self._solver(f"{step:.6g}", now, capacity / step, norm > 0.2 * before)(residual)
+                correction = self._solver(
+                    f"{step:.6g}", now, capacity / step, norm > SLOW_CONVERGENCE * before
+                )(residual)
             except RuntimeError:  # singular
                 return None
             if not np.isfinite(correction).all():
@@ -163,9 +184,9 @@ class FlowEquations:
                 norm,
                 min(least, norm),
             )
-            tiny = np.abs(correction).max() < 1e-12 * (1 + np.abs(unknown).max())
+            tiny = np.abs(correction).max() < ROUND_OFF * (1 + np.abs(unknown).max())
             flows = None
-            if self.law.is_linear or (np.abs(correction).max() < 1e-9 and iteration):
+            if self.law.is_linear or (np.abs(correction).max() < LINEAR_CORRECTION and iteration):
                 # Adding the change keeps the digits that a nearly level head in gravel would lose.
                 flows = now.flows + self.law.derivatives(now.unknown, now.data) @ correction
             now = self.balance(unknown, values, flows)
@@ -174,6 +195,7 @@ class FlowEquations:
         return None
 
     def state(self, now: Balance, time: float) -> State:
+        """Turn a balance into the heads, on the user's datum, and the flows that are reported."""
         law, flows = self.law, now.flows.copy()
         for condition, inflow in zip(self.conditions.parts, now.inflows, strict=True):
             if isinstance(condition, SpecifiedFlow) and condition.edges is not None:

@@ -20,8 +20,11 @@ from solvers.groundwater.node_heads import node_weights
 from solvers.groundwater.problem import HeadBoundary, PorousMedium
 from solvers.mesh.triangles import OUTSIDE
 
+LEAST_SKEW = 1e-11  # of an edge's length: less is round-off on a lattice, and would only fill the matrix
+
 
 def sparse_matrix(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> Any:
+    """Build a sparse matrix from values, rows and columns that broadcast together, leaving out zeros."""
     values, rows, columns = (part.ravel() for part in np.broadcast_arrays(values, rows, columns))
     kept = values != 0
     return sparse.csr_array(
@@ -30,9 +33,10 @@ def sparse_matrix(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) 
 
 
 class DiamondScheme:
-    """The boundary's `data` have a row for each outer edge and a column for each of its ends.
+    """The linear maps from the heads of the faces to those of the nodes, and to the flows of the edges.
 
-    They are heads where the edge `has_head`, and elsewhere the inflow through it.
+    The boundary's `data` have a row for each outer edge and a column for each of its ends. They are heads
+    where the edge `has_head`, and elsewhere the inflow through it.
     """
 
     def __init__(self, medium: PorousMedium, heads: Sequence[HeadBoundary]) -> None:
@@ -65,9 +69,7 @@ class DiamondScheme:
         places[1][self.outer] = opposite
         self._skew = self.conductance * (places[0] - places[1])
         ends = np.arange(2 * len(self.outer)).reshape(-1, 2)
-        self._skew[np.abs(places[0] - places[1]) < 1e-11] = (
-            0  # round-off on a lattice would only fill the matrix
-        )
+        self._skew[np.abs(places[0] - places[1]) < LEAST_SKEW] = 0
         # On a head with no resistance, the slope is the boundary's own, whatever meets it at a corner.
         own = self._skew[self.outer] * (resistance == 0)
         self._skew[self.outer] -= own
@@ -82,6 +84,7 @@ class DiamondScheme:
         self._nodes_by_faces, self._nodes_by_data = self._node_weights(medium, length, resistance)
 
     def rows(self, edges: np.ndarray) -> np.ndarray:
+        """Give the rows of `data` that belong to some outer edges."""
         return np.searchsorted(self.outer, edges)
 
     def _node_weights(
@@ -94,7 +97,13 @@ class DiamondScheme:
         nodes = mesh.face_nodes.ravel()[corners]
         first = np.searchsorted(nodes, np.arange(len(mesh.nodes) + 1))
         weights, inflows = node_weights(
-            mesh.nodes, mesh.face_nodes, mesh.face_edges, medium.tensor, first, corners, leakage
+            mesh.nodes,
+            mesh.face_nodes,
+            mesh.face_edges,
+            medium.tensor,
+            first=first,
+            corners=corners,
+            leakage=leakage,
         )
         known = np.bincount(mesh.edge_nodes[outer[fixed]].ravel(), minlength=len(mesh.nodes))
         by_faces = sparse_matrix(
@@ -111,30 +120,31 @@ class DiamondScheme:
         return by_faces, sparse_matrix(weights, mesh.edge_nodes[outer], ends, (len(mesh.nodes), ends.size))
 
     def nodes(self, head: np.ndarray, data: np.ndarray) -> np.ndarray:
+        """Give the head at each node."""
         return self._nodes_by_faces @ head + self._nodes_by_data @ data.ravel()
 
     def outer_head(self, data: np.ndarray) -> np.ndarray:
-        """The head across each outer edge."""
+        """Give the boundary's head opposite the centre of the face, for each outer edge."""
         return data[:, 0] + self._opposite * (data[:, 1] - data[:, 0])
 
     def skews(self, head: np.ndarray, data: np.ndarray) -> np.ndarray:
-        """The part of the flows that comes from the slopes along the edges."""
+        """Give the part of each edge's flow that comes from the slope of the head along the edge."""
         return self._skew * (self._along @ self.nodes(head, data)) + self._own @ data.ravel()
 
     def flows(self, head: np.ndarray, data: np.ndarray) -> np.ndarray:
-        """Out of each edge's first face; nothing where the inflow is given."""
+        """Give the flow out of each edge's first face. It is zero where the inflow is given."""
         drop = self._across @ head
         drop[self.outer] -= self.outer_head(data)
         return self.conductance * drop + self.skews(head, data)
 
     def skew_derivatives(self) -> tuple[Any, Any]:
-        """By the heads of the faces, and by the data."""
+        """Give the derivatives of `skews` by the heads of the faces, and by the data."""
         along = sparse.diags_array(self._skew) @ self._along
         along.eliminate_zeros()
         return along @ self._nodes_by_faces, along @ self._nodes_by_data + self._own
 
     def derivatives(self) -> Any:
-        """Of the flows, by the heads of the faces."""
+        """Give the derivatives of `flows` by the heads of the faces."""
         return sparse.csr_array(
             sparse.diags_array(self.conductance) @ self._across + self.skew_derivatives()[0]
         )

@@ -1,5 +1,7 @@
 """Steady heads by discrete singular convolution (Wei, 1999), on a mapped square.
 
+    ∇·(K ∇h) + recharge = 0
+
 Derivatives are sums over the regularised Shannon kernel sinc(x/Δ) exp(−x²/2σ²). The points that it needs
 beyond an edge are extrapolated from those inside.
 """
@@ -18,20 +20,20 @@ from scipy.sparse.linalg import splu
 from solvers.groundwater.quadrilateral_map import QuadrilateralMap, square_grid
 
 POINTS = 49  # along a side
-HALF_WIDTH, SIGMA = 16, 2.2  # M and σ, in grid steps
+HALF_WIDTH, SIGMA = 16, 2.2  # M and σ, in grid steps: at M the kernel's envelope has fallen to 3e-12
 DEGREE = 5  # of the extrapolation
 
 
 @dataclass(frozen=True)
 class Side:
-    """A head, or else an inflow for each metre."""
+    """The condition along one side: a head (m), or else an inflow for each metre."""
 
     is_head: bool = False
     value: float = 0.0
 
 
 def kernel_derivatives(count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The first and the second, as matrices on points from −1 to 1."""
+    """Give the first and the second derivative as matrices, on `count` points from −1 to 1."""
     k = np.r_[-HALF_WIDTH:0, 1 : HALF_WIDTH + 1]
     envelope = (-1.0) ** (k + 1) * np.exp(-(k**2) / (2 * SIGMA**2))
     first = np.insert(envelope / k, HALF_WIDTH, 0)
@@ -48,7 +50,7 @@ def kernel_derivatives(count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 class DscSolution:
-    """Solves ∇·(K ∇h) + recharge = 0 in uniform ground."""
+    """The steady head in uniform ground with four sides. It is solved as it is made."""
 
     def __init__(
         self, mapping: QuadrilateralMap, tensor: np.ndarray, sides: Sequence[Side], recharge: float = 0.0
@@ -83,9 +85,11 @@ class DscSolution:
         self._head = NdBSpline((along.t, along.t), make_interp_spline(line, along.c.T, 5).c.T, 5)
 
     def head(self, points: np.ndarray) -> np.ndarray:
+        """Give the head (m) at rows of x and y."""
         return self._head(self._mapping.invert(points))
 
     def gradient(self, points: np.ndarray) -> np.ndarray:
+        """Give ∂h/∂x and ∂h/∂y at rows of x and y."""
         square = self._mapping.invert(points)
         slopes = np.column_stack([self._head(square, nu=order) for order in ((1, 0), (0, 1))])
         return np.einsum("pi,pij->pj", slopes, np.linalg.inv(self._mapping.jacobian(square)))

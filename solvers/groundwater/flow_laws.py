@@ -1,4 +1,7 @@
-"""How flow and storage follow from the heads: in full ground, and under a water table in plan.
+"""How flow and storage follow from the heads: in saturated ground, and under a water table in plan.
+
+    saturated (Darcy):  q = −K ∇h,                              stored = Ss h
+    in plan (Dupuit):   q = −K b ∇h,  b = min(h, top) − bottom,  stored = Sy b + the elastic part
 
 Heads count from a datum, so that altitude costs no precision.
 """
@@ -16,11 +19,17 @@ from solvers.groundwater.problem import PorousMedium
 from solvers.mesh.triangles import OUTSIDE
 
 Pair = tuple[np.ndarray, np.ndarray]  # values, and their derivatives by the unknown
-DRYING_SHARE = 0.02  # share of the thickness within which a well fails
+DRYING_SHARE = 0.02  # of the thickness: within it a well's yield falls to nothing, smoothly enough for Newton
+DRY_CONDUCTANCE = 1e-9  # of the full one, in the Jacobian alone, so that dry ground does not make it singular
+# In one iteration, the saturated depth loses at most this share, so that it never turns negative.
+MOST_FALL = 0.9
+# It gains at most this many times itself, and a share of the thickness so that a dry face can wet.
+MOST_GROWTH, FIRST_WETTING = 3, 0.05
+UNDER_THE_TOP = 1e-3  # of the thickness: a falling head stops here first, as the storage jumps at the top
 
 
 class Saturated:
-    """Also the base of the other laws."""
+    """The linear law of ground that stays full. It is also the base of the laws with a water table."""
 
     is_linear = True
 
@@ -33,44 +42,52 @@ class Saturated:
         return self.scheme.derivatives()
 
     def unknown(self, head: np.ndarray) -> np.ndarray:
+        """Turn heads into what Newton's method solves for."""
         return head
 
     def head(self, unknown: np.ndarray) -> np.ndarray:
-        """To report, where the ground is dry too."""
+        """Turn the unknowns into the heads to report, where the ground is dry too."""
         return unknown
 
     def node_head(self, unknown: np.ndarray, data: np.ndarray) -> np.ndarray:
+        """Give the head at each node."""
         return self.scheme.nodes(unknown, data)
 
     def saturation(self, unknown: np.ndarray) -> np.ndarray:
+        """Give the share of each face that holds water."""
         return self.ones
 
     def available_share(self, unknown: np.ndarray) -> Pair:
-        """The share of what is asked of each face that it gives."""
+        """Give the share of a withdrawal that each face can supply, and its derivative."""
         return self.ones, 0 * self.ones
 
     def stored(self, unknown: np.ndarray) -> Pair:
+        """Give the water in each face (m³, from a fixed but arbitrary zero), and its derivative."""
         capacity = self.medium.storage * self.medium.volumes
         return capacity * unknown, capacity
 
     def can_store(self, volumes: np.ndarray) -> bool:
+        """Tell whether a time step may pass through these extrapolated volumes."""
         return True
 
     def flows(self, unknown: np.ndarray, data: np.ndarray) -> np.ndarray:
+        """Give the flow (m³/s) out of each edge's first face."""
         return self.scheme.flows(unknown, data)
 
     def derivatives(self, unknown: np.ndarray, data: np.ndarray) -> Any:
+        """Give the derivatives of `flows` by the unknowns, as a sparse matrix."""
         return self._derivatives
 
     def limit_step(self, old: np.ndarray, new: np.ndarray) -> np.ndarray:
-        """Newton's step, kept from going far beyond a change of the law."""
+        """Keep Newton's step from going far beyond a change of the law. This law has none."""
         return new
 
 
 class Dupuit(Saturated):
-    """In plan. An edge has the mean saturation of its faces, which is exact on a level bottom.
+    """The flow law of an aquifer in plan, whose head may fall under its top.
 
-    It has no more than twice that of the face upstream, so that a dry face gives nothing.
+    An edge has the mean saturation of its faces, which is exact on a level bottom. It has no more than twice
+    that of the face upstream, so that a dry face gives nothing.
     """
 
     is_linear = False
@@ -82,6 +99,7 @@ class Dupuit(Saturated):
         self._drains = np.isfinite(self._bottom)
 
     def unknown(self, head: np.ndarray) -> np.ndarray:
+        """Hold each head at or above the aquifer's bottom."""
         return np.maximum(head, self._bottom)
 
     def _share(self, head: np.ndarray, faces: Any = slice(None)) -> np.ndarray:
@@ -92,14 +110,16 @@ class Dupuit(Saturated):
         return (self._drains & (head < self._top)) / self._thickness
 
     def saturation(self, unknown: np.ndarray) -> np.ndarray:
+        """Give the saturated share of each face's thickness."""
         return self._share(unknown)
 
     def available_share(self, unknown: np.ndarray) -> Pair:
+        """Give the share of a withdrawal that each face can supply as it dries, and its derivative."""
         share = self._share(unknown) / DRYING_SHARE
         return np.minimum(share, 1), (share < 1) * self._share_slope(unknown) / DRYING_SHARE
 
     def stored(self, unknown: np.ndarray) -> Pair:
-        """The elastic part is in proportion to the saturated thickness."""
+        """Give the water in each face, and its derivative. The elastic part follows the saturated depth."""
         medium, share = self.medium, self._share(unknown)
         pores, elastic = medium.specific_yield * self._thickness * self._drains, medium.storage
         compressed = np.where(
@@ -110,6 +130,7 @@ class Dupuit(Saturated):
         )
 
     def can_store(self, volumes: np.ndarray) -> bool:
+        """Tell whether none of these volumes is less than dry."""
         return bool((volumes[self._drains] >= 0).all())
 
     def _data(self, data: np.ndarray) -> np.ndarray:
@@ -118,6 +139,7 @@ class Dupuit(Saturated):
         return np.where(self.scheme.has_head[:, None], np.maximum(data, self._bottom[faces, None]), data)
 
     def node_head(self, unknown: np.ndarray, data: np.ndarray) -> np.ndarray:
+        """Give the head at each node, with no boundary head under the bottom."""
         return self.scheme.nodes(unknown, self._data(data))
 
     def _dry_margin(self, unknown: np.ndarray) -> np.ndarray:
@@ -139,23 +161,28 @@ class Dupuit(Saturated):
         return full, shares, np.where(starved[:, None], 2.0 * upstream, 0.5)
 
     def flows(self, unknown: np.ndarray, data: np.ndarray) -> np.ndarray:
+        """Give the flows of a full aquifer, times the saturation of each edge."""
         full, shares, weights = self._parts(unknown, data)
         return full * (shares * weights).sum(axis=1)
 
     def derivatives(self, unknown: np.ndarray, data: np.ndarray) -> Any:
+        """Give the derivatives of `flows`, by way of both the slope and the saturated depth."""
         (full, shares, weights), faces = self._parts(unknown, data), self.medium.mesh.edge_faces
         slopes = full[:, None] * weights * self._share_slope(unknown)[faces] * (faces != OUTSIDE)
         thickening = sparse_matrix(slopes, np.arange(len(full))[:, None], faces, self._derivatives.shape)
         if_full = self._derivatives
         if (margin := self._dry_margin(unknown)).any():
             if_full = if_full - sparse.diags_array(margin) @ self.scheme.skew_derivatives()[0]
-        return sparse.diags_array((shares * weights).sum(axis=1) + 1e-9) @ if_full + thickening
+        return sparse.diags_array((shares * weights).sum(axis=1) + DRY_CONDUCTANCE) @ if_full + thickening
 
     def limit_step(self, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+        """Keep Newton's step from drying a face at once, flooding it, or leaping past the aquifer's top."""
         depth = old - self._bottom
-        new = np.clip(new, old - 0.9 * depth, old + 3 * depth + 0.05 * self._thickness)
+        new = np.clip(
+            new, old - MOST_FALL * depth, old + MOST_GROWTH * depth + FIRST_WETTING * self._thickness
+        )
         return np.where(
             (old > self._top) & (new < self._top) & self._drains,
-            np.maximum(new, self._top - 1e-3 * self._thickness),
+            np.maximum(new, self._top - UNDER_THE_TOP * self._thickness),
             new,
         )

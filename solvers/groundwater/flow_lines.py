@@ -11,9 +11,11 @@ import numpy as np
 from solvers.compiled import compiled
 from solvers.mesh.triangles import OUTSIDE, Mesh
 
+OFF_THE_NODE = 1e-9  # of an edge: a line that hit a node exactly would have no single next face
+
 
 def trace(mesh: Mesh, flow: np.ndarray, edges: np.ndarray, shares: np.ndarray) -> list[np.ndarray]:
-    """The points of a line downstream from a share of the way along each of some edges."""
+    """Follow a flow line downstream from a share of the way along each of `edges`, and give its points."""
     arrays = mesh.nodes, mesh.face_nodes, mesh.face_edges, mesh.edge_faces, flow
     return [
         _follow(*arrays, edge, share) for edge, share in zip(edges.tolist(), shares.tolist(), strict=True)
@@ -56,6 +58,6 @@ def _follow(
         if side < 0:
             break
         edge, along = face_edges[face, side], weights[(side + 1) % 3] + time * rates[(side + 1) % 3]
-        share = min(max(along if edge_faces[edge, 0] == face else 1 - along, 1e-9), 1 - 1e-9)
+        share = min(max(along if edge_faces[edge, 0] == face else 1 - along, OFF_THE_NODE), 1 - OFF_THE_NODE)
         face = edge_faces[edge, 0] + edge_faces[edge, 1] - face
     return points[:count]

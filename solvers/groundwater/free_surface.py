@@ -14,16 +14,20 @@ import numpy as np
 from scipy import sparse
 
 from solvers.groundwater.diamond import DiamondScheme, sparse_matrix
-from solvers.groundwater.flow_laws import Pair, Saturated
+from solvers.groundwater.flow_laws import DRY_CONDUCTANCE, Pair, Saturated
 from solvers.groundwater.problem import PorousMedium
 from solvers.mesh.triangles import OUTSIDE
 
 FRINGE = 0.3  # of a face's size: the least rise of the head that fills it
 CARRIED_FACES = 5  # dry faces that the head of the water table is carried up through
+MOST_RISE = 0.2  # of the section's height in one iteration, as a dry face tells Newton's method nothing
 
 
 class FreeSurface(Saturated):
-    """The head of a dry face rests at the lowest level that it can drain to."""
+    """The flow law of a section with a water table.
+
+    The head of a dry face rests at the lowest level that it can drain to.
+    """
 
     is_linear = False
 
@@ -45,21 +49,25 @@ class FreeSurface(Saturated):
             [every, np.where(mesh.face_faces == OUTSIDE, every[:, None], mesh.face_faces)]
         )
         self._below = around[every, height[around].argmin(axis=1)]
-        self._most_rise = 0.2 * np.ptp(height)
-        self.skew_weight = 1.0  # the share of the skew part that counts
+        self._most_rise = MOST_RISE * np.ptp(height)
+        self.skew_weight = 1.0  # the share of the skew part that counts; a steady solution raises it from 0
         self._skew_derivatives = scheme.skew_derivatives()
 
     def unknown(self, head: np.ndarray) -> np.ndarray:
+        """Hold each head at or above that of a dry face."""
         return np.maximum(head, self._dry_head)
 
     def available_share(self, unknown: np.ndarray) -> Pair:
+        """Give the saturation, which rises from 0 to 1 over a face's fringe, and its derivative."""
         share = np.maximum(unknown - self._dry_head, 0) / self._fringe
         return np.minimum(share, 1), (share < 1) / self._fringe
 
     def saturation(self, unknown: np.ndarray) -> np.ndarray:
+        """Give χ for each face."""
         return self.available_share(unknown)[0]
 
     def head(self, unknown: np.ndarray) -> np.ndarray:
+        """Give the heads to report: a dry face takes that of the water under it."""
         head, filled = unknown, self.saturation(unknown)
         for _ in range(CARRIED_FACES):
             head = unknown + (1 - filled) * (head[self._below] - unknown)
@@ -84,10 +92,12 @@ class FreeSurface(Saturated):
         )
 
     def node_head(self, unknown: np.ndarray, data: np.ndarray) -> np.ndarray:
+        """Give the head at each node, with the seepage faces at their own elevation."""
         head = self.head(unknown)
         return self.scheme.nodes(head, self._node_data(head, data))
 
     def stored(self, unknown: np.ndarray) -> Pair:
+        """Give the water in each face's pores and elastic storage, and its derivative."""
         medium, (filled, filling) = self.medium, self.available_share(unknown)
         volumes = medium.specific_yield * filled + medium.storage * np.maximum(
             unknown - self._dry_head - self._fringe, 0
@@ -97,7 +107,8 @@ class FreeSurface(Saturated):
         )
 
     def can_store(self, volumes: np.ndarray) -> bool:
-        return False  # a front crosses a face too suddenly to be extrapolated
+        """Refuse every extrapolated volume, as a front crosses a face too suddenly for that."""
+        return False
 
     def _over_sills(self, unknown: np.ndarray, data: np.ndarray) -> np.ndarray:
         """The heads on both sides of each edge."""
@@ -109,7 +120,7 @@ class FreeSurface(Saturated):
     def _skew_share(self, unknown: np.ndarray, donor: np.ndarray) -> Pair:
         """The share of the skew part that flows.
 
-        It lifts no water into a face that is above the giver's head.
+        It lifts no water into a face that is above the donor's head.
         """
         share = (np.r_[unknown, np.inf][donor] - self._lifts) / self._ramps
         return self.skew_weight * share.clip(0, 1), self.skew_weight * (
@@ -119,7 +130,7 @@ class FreeSurface(Saturated):
     def _parts(
         self, unknown: np.ndarray, data: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The flows; which heads bear on them; and the skew part, with the face that gives it."""
+        """The flows; which heads act on them; and the skew part, with the face that gives it."""
         head, over, outer = self.head(unknown), self._over_sills(unknown, data), self.scheme.outer
         skews = self.scheme.skews(head, self._node_data(head, data))
         donor, active = np.where(skews > 0, *self._faces.T), over >= 0
@@ -134,14 +145,16 @@ class FreeSurface(Saturated):
         return flows, active, skews, donor
 
     def flows(self, unknown: np.ndarray, data: np.ndarray) -> np.ndarray:
+        """Give Alt's flow out of each edge's first face."""
         return self._parts(unknown, data)[0]
 
     def derivatives(self, unknown: np.ndarray, data: np.ndarray) -> Any:
+        """Give the derivatives of `flows` by the unknowns."""
         head, (by_heads, by_data) = self.head(unknown), self._skew_derivatives
         (_, active, skews, donor) = self._parts(unknown, data)
         edges = np.arange(len(self._faces))
         seen = self._node_data(head, data)
-        passing = np.where(active, 1, 1e-9) * (1, -1) * (self._faces != OUTSIDE)
+        passing = np.where(active, 1, DRY_CONDUCTANCE) * (1, -1) * (self._faces != OUTSIDE)
         share, rising = self._skew_share(unknown, donor)
         following = 1.0 * ((seen > data) & (seen < self._ends))
         by_heads = by_heads + by_data @ sparse_matrix(
@@ -159,4 +172,5 @@ class FreeSurface(Saturated):
         )
 
     def limit_step(self, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+        """Keep Newton's step from emptying a face beyond dry, or raising it far."""
         return np.clip(new, self._dry_head, old + self._most_rise)

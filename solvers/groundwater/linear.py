@@ -9,16 +9,22 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import bicgstab, splu
 
-MOST_FACTORED = 150_000  # rows
+MOST_FACTORED = 150_000  # rows: the time and memory of factors grow faster than the mesh, unlike multigrid's
+PIVOT_THRESHOLD = 0.01  # so low that pivots stay on the diagonal, which keeps the ordering's small fill
 REDUCTION = 1e-7  # of the residual in one solve; Newton's method asks again
 
 Solver = Callable[[np.ndarray], np.ndarray]
 
 
 def prepare(matrix: Any) -> Solver:
-    """A solver that can be used many times."""
+    """Factor a matrix, or set up multigrid for it, and give a function that solves with it many times."""
     if matrix.shape[0] <= MOST_FACTORED:
-        return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True}).solve
+        return splu(
+            sparse.csc_array(matrix),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=PIVOT_THRESHOLD,
+            options={"SymmetricMode": True},
+        ).solve
     import pyamg
 
     matrix = sparse.csr_matrix(matrix)

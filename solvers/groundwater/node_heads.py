@@ -12,18 +12,19 @@ import numpy as np
 
 from solvers.compiled import compiled, inner
 
-FLUX_WEIGHT = 10.0  # of the flux's continuity, against the heads
+FLUX_WEIGHT = 10.0  # of the flux's continuity in the fit, against the heads: it should nearly hold exactly
+LEAST_PIVOT = 1e-15  # of the diagonal, so that round-off cannot leave a negative one
 
 
 @inner
 def _first_of_inverse(matrix: np.ndarray, size: int, found: np.ndarray) -> None:
-    """By Cholesky's factors, which take no harm from rows of very different scale."""
+    """Put the first column of the inverse in `found`. Cholesky's factors suit rows of any scale."""
     for i in range(size):
         for j in range(i + 1):
             value = matrix[i, j]
             for k in range(j):
                 value -= matrix[i, k] * matrix[j, k]
-            matrix[i, j] = value / matrix[j, j] if j < i else np.sqrt(max(value, 1e-15 * matrix[i, i]))
+            matrix[i, j] = value / matrix[j, j] if j < i else np.sqrt(max(value, LEAST_PIVOT * matrix[i, i]))
     for i in range(size):
         value = 1.0 if i == 0 else 0.0
         for k in range(i):
@@ -61,10 +62,10 @@ def node_weights(
     corners: np.ndarray,
     leakage: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`corners` lists those of each node from `first` on, as 3 × face + k.
+    """Find the weights that give each node's head from the faces and the outer edges around it.
 
-    `leakage` is an edge's length over its
-    resistance.
+    `corners` lists those of each node from `first` on, as 3 × face + k. `leakage` is an edge's length over
+    its resistance.
 
     Returns the weight of each corner's face; and of what enters through each of its two edges, if that is an
     outer one, for a unit of thickness and with the node's head at zero.

@@ -1,4 +1,9 @@
-"""A four-sided domain as the image of a square, by the serendipity map of 8 or 12 nodes."""
+"""A four-sided domain as the image of a square, by the serendipity map of 8 or 12 nodes.
+
+    (x, y) = Σ cᵢⱼ ξⁱ ηʲ,    i and j up to 2 or 3, and one of them at most 1
+
+The nodes of each side are fitted to the drawn line by least squares.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +16,8 @@ from scipy.optimize import least_squares
 from scipy.spatial import KDTree
 
 SAMPLES = 200  # along a side
+NEWTON_ITERATIONS = 6  # to find a point on a curve or in the square, from a start that is already near
+EVEN_SPACING = 0.02  # the weight of a weak pull that keeps the nodes of a straight side evenly spaced
 
 
 def _resampled(line: np.ndarray, shares: np.ndarray) -> np.ndarray:
@@ -27,12 +34,11 @@ def _fit_side(line: np.ndarray, degree: int) -> tuple[np.ndarray, float]:
 
     def residuals(moves: np.ndarray) -> np.ndarray:
         curve, places = inverse @ (guess + np.pad(moves.reshape(-1, 2), ((1, 1), (0, 0)))), spread
-        for _ in range(6):
+        for _ in range(NEWTON_ITERATIONS):
             offset = points.T - polynomial.polyval(places, curve)
             (x, y) = polynomial.polyval(places, polynomial.polyder(curve))
             places = np.clip(places + (offset[0] * x + offset[1] * y) / (x * x + y * y), 0, 1)
-        # A weak pull keeps the nodes of a straight side evenly spaced.
-        return np.r_[(offset[0] * y - offset[1] * x) / np.hypot(x, y), 0.02 * moves] / length
+        return np.r_[(offset[0] * y - offset[1] * x) / np.hypot(x, y), EVEN_SPACING * moves] / length
 
     best = least_squares(residuals, np.zeros(2 * degree - 2), x_scale=length, gtol=1e-14)
     return guess + np.pad(best.x.reshape(-1, 2), ((1, 1), (0, 0))), float(
@@ -42,13 +48,14 @@ def _fit_side(line: np.ndarray, degree: int) -> tuple[np.ndarray, float]:
 
 @dataclass(frozen=True, eq=False)
 class QuadrilateralMap:
-    """From the square of −1 to 1. Its sides run anticlockwise from the bottom."""
+    """The map from the square of −1 to 1 onto the domain. Its sides run anticlockwise from the bottom."""
 
     coefficients: np.ndarray  # of the powers of ξ and η, for x and y
     deviations: np.ndarray  # how far each side is from the line that it stands for
 
     @classmethod
     def fit(cls, sides: Sequence[np.ndarray], nodes: int) -> QuadrilateralMap:
+        """Fit a map of 8 or 12 `nodes` to four lines of points."""
         degree = nodes // 4
         fitted = [_fit_side(side, degree) for side in sides]
         run, one = np.linspace(-1, 1, degree + 1)[:-1], np.ones(degree)
@@ -62,19 +69,21 @@ class QuadrilateralMap:
         )
 
     def at(self, square: np.ndarray, by_xi: int = 0, by_eta: int = 0) -> np.ndarray:
-        """Points, or a derivative of them."""
+        """Give x and y, or one of their derivatives, at rows of ξ and η."""
         coefficients = polynomial.polyder(
             polynomial.polyder(self.coefficients, by_xi, axis=0), by_eta, axis=1
         )
         return polynomial.polyval2d(square[:, 0], square[:, 1], coefficients).T
 
     def jacobian(self, square: np.ndarray) -> np.ndarray:
+        """Give ∂(x, y)/∂(ξ, η) at rows of ξ and η."""
         return np.stack([self.at(square, 1, 0), self.at(square, 0, 1)], axis=2)
 
     def invert(self, points: np.ndarray) -> np.ndarray:
+        """Find the ξ and η of rows of x and y, by Newton's method."""
         grid = square_grid(31)
         square = grid[KDTree(self.at(grid)).query(points)[1]]
-        for _ in range(6):
+        for _ in range(NEWTON_ITERATIONS):
             square = (
                 square
                 + np.linalg.solve(self.jacobian(square), (points - self.at(square))[:, :, None])[:, :, 0]
@@ -83,4 +92,5 @@ class QuadrilateralMap:
 
 
 def square_grid(count: int) -> np.ndarray:
+    """Give `count` × `count` even points on the square, as rows of ξ and η."""
     return np.stack(np.meshgrid(*[np.linspace(-1, 1, count)] * 2, indexing="ij"), axis=2).reshape(-1, 2)

@@ -1,4 +1,4 @@
-"""What a barrage is designed for, and to."""
+"""What a barrage is designed for, and to: the river, the bays, the criteria and the rates."""
 
 from __future__ import annotations
 
@@ -6,17 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
+ON_A_STEP = 1e-6  # of the precision: a size that is over a step by less is not rounded up
+
 
 class Infeasible(ValueError):
-    """No design meets the brief. The message names the check that binds."""
+    """No design meets the criteria. The message names the check that binds."""
 
     def __init__(self, message: str, cure: str) -> None:
         super().__init__(message, cure)
         self.message, self.cure = message, cure
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class River:
+    """The river at the site. The flood is in m³/s; levels, afflux and retrogression are in m."""
+
     bed: float
     flood: float
     flood_level: float  # before the barrage, and so below it
@@ -29,16 +33,17 @@ class River:
 
     @property
     def raised_level(self) -> float:
+        """The flood level upstream of the barrage, with the afflux (m)."""
         return self.flood_level + self.afflux
 
     def scour(self, unit_discharge: float) -> float:
-        """Lacey's depth, from the water surface."""
+        """Give Lacey's scour depth (m) under the water surface, 1.35 (q²/f)^⅓, for q in m²/s."""
         return float(1.35 * np.cbrt(unit_discharge**2 / self.silt_factor))
 
 
 @dataclass(frozen=True)
 class Bays:
-    """Of the under-sluice or of the weir."""
+    """The bays of the under-sluice or of the weir: clear width, pier width and crest level, in m."""
 
     name: str
     width: float
@@ -49,6 +54,7 @@ class Bays:
 
     @property
     def span(self) -> float:
+        """The width of the bays with the piers between them (m)."""
         return self.count * (self.width + self.pier) - self.pier
 
 
@@ -60,17 +66,20 @@ class RateBands:
     rates: tuple[float, ...]
 
     def split(self, depth: np.ndarray) -> np.ndarray:
-        """How much of each depth lies in each band, along a new last axis."""
+        """Give how much of each depth lies in each band, along a new last axis."""
         tops = np.r_[0, self.depths]
         return np.clip(depth[..., None] - tops, 0, np.diff(np.r_[tops, np.inf]))
 
     def cost(self, depth: np.ndarray) -> np.ndarray:
+        """Price each depth (m), for a square metre of floor or a metre of pile wall."""
         steps = zip((0, *self.depths), np.diff(np.r_[0, self.rates]), strict=True)
         return np.sum([step * np.maximum(depth - top, 0) for top, step in steps], axis=0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class DesignCriteria:
+    """The limits that a design must keep and the rates that price it. Lengths are in m."""
+
     exit_gradient: float
     least_thickness: float
     specific_gravity: float
@@ -87,7 +96,9 @@ class DesignCriteria:
     pile_rates: RateBands
 
     def round_up(self, value: float) -> float:
-        return round(float(np.ceil(value / self.precision - 1e-6) * self.precision), 9)
+        """Round a size or a level up to the construction precision."""
+        return round(float(np.ceil(value / self.precision - ON_A_STEP) * self.precision), 9)
 
     def round_down(self, value: float) -> float:
+        """Round a size or a level down to the construction precision."""
         return -self.round_up(-value)

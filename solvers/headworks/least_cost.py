@@ -1,4 +1,12 @@
-"""The usual design of a floor, and the cheapest one that passes every check."""
+"""The usual design of a floor, and the cheapest one that passes every check.
+
+The problem is that of the HelaFlow thesis: choose both piles and both aprons for the least cost of floor and
+piles, subject to the checks of `stability`. The sizes lie on a lattice of the construction precision, which
+is searched from coarse to fine. Designs rank by how far they fail, and then by cost.
+
+Khosla's method is quick enough to try every design with. The groundwater solver is not, so a linear surrogate
+of it is searched within a trust region, and each move is checked by a true solution.
+"""
 
 from __future__ import annotations
 
@@ -8,8 +16,8 @@ from itertools import product
 
 import numpy as np
 
-from solvers.headworks.design_data import Infeasible
-from solvers.headworks.stability import CLEARANCE, FloorAnalysis, analyse_floors
+from solvers.headworks.design_data import ON_A_STEP, Infeasible
+from solvers.headworks.stability import CLEARANCE, TOLERANCE, FloorAnalysis, analyse_floors
 from solvers.headworks.surface_flow import BarragePart
 from solvers.headworks.uplift import Floors, Khosla, UpliftMethod
 
@@ -17,15 +25,19 @@ DOWNSTREAM_SHARE = 2 / 3  # of the usual floor
 LARGEST_FACTOR = (
     4.0  # with no site limits, piles and floors of up to this many times the usual ones are tried
 )
-FIRST_GRID, LEADERS = 7, 4
-RIVAL_COST = 1.1
-TRUST, SLOPE_STEP, ROUNDS, RIVALS = 1.6, 0.08, 12, 6
+FIRST_GRID = 7  # points along each size in the coarsest lattice
+LEADERS = 4  # designs that the lattice is refined around, as the cost has several valleys
+RIVAL_COST = 1.1  # a deep pile within this of the best cost is searched from as well
+TRUST = 1.6  # the factor by which a size may first move on the surrogate's word
+SLOPE_STEP = 0.08  # in the logarithm of a size: large enough that a new mesh's noise does not spoil the slope
+ROUNDS = 12  # of the trust region, at most
+RIVALS = 6  # of the surrogate's best designs, that are solved truly at the end
 
-Solve = Callable[[Floors], tuple[np.ndarray, np.ndarray]]  # one design's residual and exit gradient
+Solve = Callable[[Floors], tuple[np.ndarray, np.ndarray]]  # one design's residual head and exit gradient
 
 
 def usual_design(part: BarragePart) -> Floors:
-    """The least piles, and the floor that Khosla's exit gradient asks for, to a whole metre."""
+    """Lay out the least piles, and the floor that Khosla's exit gradient asks for, to a whole metre."""
     criteria, sizes, glacis = part.criteria, part.least_sizes.copy(), part.glacis(part.criteria.slopes[0])
     shape = (part.greatest_head / (np.pi * sizes[1] * criteria.exit_gradient)) ** 2
     length = np.ceil(sizes[1] * np.sqrt(max((2 * max(shape, 1) - 1) ** 2 - 1, 0)))
@@ -36,14 +48,15 @@ def usual_design(part: BarragePart) -> Floors:
 
 
 def analyse_by(floors: Floors, method: UpliftMethod) -> FloorAnalysis:
+    """Analyse floors under the uplift that a method gives them."""
     return analyse_floors(floors, method.residual_head(floors), method.exit_gradient(floors))
 
 
 def bounds(part: BarragePart, fixed: np.ndarray) -> np.ndarray:
-    """The least and the greatest sizes to try. `fixed` is NaN where a size is free."""
+    """Give the least and the greatest sizes (m) to try. `fixed` is NaN where a size is free."""
     criteria, usual = part.criteria, usual_design(part)
     piles = np.subtract((part.river.bed, part.floor_level), criteria.base + CLEARANCE)
-    if (short := part.least_sizes[:2] - piles).max() > 1e-9:
+    if (short := part.least_sizes[:2] - piles).max() > TOLERANCE:
         end = int(short.argmax())
         raise Infeasible(
             f"In the {part.bays.name}, scour binds: the {('upstream', 'downstream')[end]} pile must reach "
@@ -60,12 +73,13 @@ def bounds(part: BarragePart, fixed: np.ndarray) -> np.ndarray:
 
 
 class LeastCostSearch:
-    """On a lattice of the construction precision, from coarse to fine."""
+    """The search for the cheapest floor of one part. `tried` counts the designs analysed."""
 
     def __init__(self, part: BarragePart, fixed: np.ndarray) -> None:
         self.part, self.bounds, self.tried = part, bounds(part, fixed), 0
 
     def by_khosla(self) -> FloorAnalysis:
+        """Find the cheapest design under Khosla's uplift. Raises Infeasible if none passes."""
         return self._best(
             [
                 analyse_by(self._lattice_search(one, Khosla(), self.bounds)[0], Khosla())
@@ -74,6 +88,7 @@ class LeastCostSearch:
         )
 
     def by_solver(self, solve: Solve) -> FloorAnalysis:
+        """Find the cheapest design under the uplift that `solve` gives. Raises Infeasible if none passes."""
         found = [self._trust_region(one, solve) for one in self._starts()]
         best = min(found, key=_rank)
         # A pile that nearly reaches impervious ground is another valley of the cost.
@@ -110,7 +125,7 @@ class LeastCostSearch:
     def _lattice_search(self, like: Floors, method: UpliftMethod, limits: np.ndarray) -> list[Floors]:
         """The best designs, the very best first."""
         unit = self.part.criteria.precision
-        most = np.floor((limits[1] - limits[0]) / unit + 1e-6)
+        most = np.floor((limits[1] - limits[0]) / unit + ON_A_STEP)
         stride, seen = (
             np.ceil(most / (FIRST_GRID - 1)).clip(1),
             dict[tuple[float, ...], tuple[float, float]](),
@@ -188,7 +203,7 @@ def _lengthened(
 
 @dataclass(frozen=True, eq=False)
 class _Surrogate:
-    """The residuals and the logarithm of the exit gradient, as linear in the logarithms of the sizes."""
+    """The residual heads and the exit gradient's logarithm, as linear in the logarithms of the sizes."""
 
     made_at: np.ndarray
     slopes: np.ndarray

@@ -1,5 +1,10 @@
 """The thickness, stability and cost of floors, for each metre of their width. Forces are in tonnes.
 
+    thickness = unbalanced head / (G − 1)
+    sliding:  ΣH/ΣV ≤ limit      overturning:  restoring/overturning moment ≥ limit      |M/V| ≤ base/6
+
+These are the checks of the HelaFlow thesis, whose sliding ratio (3.58) is printed upside down.
+
 Concrete counts at its weight under water, so the uplift that it must hold is the unbalanced head: the head
 under the floor less the level of the water on it. The whole floor must not slide; the gate block, from the
 noses of the piers to the foot of the glacis, must not overturn. The piles are given no credit for either.
@@ -16,11 +21,13 @@ from solvers.headworks.surface_flow import FREEBOARD, LoadCase
 from solvers.headworks.uplift import Floors
 
 CLEARANCE = 0.5  # m: of a pile's toe under the floor, and over impervious ground
-TOLERANCE = 1e-9
+TOLERANCE = 1e-9  # for round-off, so that a design that lies exactly on a limit passes
+LEAST_LIMIT = 1e-3  # that an excess is measured against, as a limit may be zero
+LEAST_OVERTURNING = 0.01  # of the restoring moment, so that the factor of safety stays finite
 
 
 class Forces(NamedTuple):
-    """In one condition. Moments are those of the gate block about the foot of the glacis."""
+    """The forces in one load case. Moments are those of the gate block about the foot of the glacis."""
 
     thrust: np.ndarray
     weight: np.ndarray  # net, of the whole floor
@@ -31,6 +38,8 @@ class Forces(NamedTuple):
 
 
 class Check(NamedTuple):
+    """One design check: a value for each design, and the limit that it must be at most, or at least."""
+
     value: np.ndarray
     limit: np.ndarray | float
     at_most: bool
@@ -38,13 +47,15 @@ class Check(NamedTuple):
 
     @property
     def excess(self) -> np.ndarray:
-        """By what share of the limit it fails; not positive if it passes."""
-        over = (self.value - self.limit) / np.maximum(np.abs(self.limit), 1e-3)
+        """The share of the limit by which each design fails. It is not positive where one passes."""
+        over = (self.value - self.limit) / np.maximum(np.abs(self.limit), LEAST_LIMIT)
         return (over if self.at_most else -over) - TOLERANCE
 
 
 @dataclass(frozen=True, eq=False)
 class FloorAnalysis:
+    """The uplift, thickness (m), forces, checks and cost of some floors, with a row for each."""
+
     floors: Floors
     residual_head: np.ndarray
     unbalanced: np.ndarray  # in each condition
@@ -57,23 +68,31 @@ class FloorAnalysis:
 
     @property
     def cost(self) -> np.ndarray:
+        """The cost of floor and piles for each metre of width."""
         return self.floor_cost + self.pile_cost
 
     @property
     def concrete(self) -> np.ndarray:
+        """The floor's concrete, in m³ for each metre of width."""
         return integral(self.thickness, self.floors.x)
 
     @property
     def excess(self) -> np.ndarray:
-        """0 where every check passes."""
+        """The sum of the shares by which checks fail. It is 0 where every check passes."""
         return np.sum([np.maximum(one.excess, 0) for one in self.checks.values()], axis=0)
 
 
 def integral(values: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Integrate each row of values along x, by trapezoids."""
     return ((values[:, 1:] + values[:, :-1]) * np.diff(x)).sum(axis=1) / 2
 
 
 def analyse_floors(floors: Floors, residual_head: np.ndarray, exit_gradient: np.ndarray) -> FloorAnalysis:
+    """Thicken floors against their uplift and until they are stable, then check and price them.
+
+    `residual_head` is the share of the head that is left at each station, and `exit_gradient` is that for a
+    metre of head.
+    """
     part, criteria, x = floors.part, floors.part.criteria, floors.x
     top, buoyant = part.top(x, floors.glacis), criteria.specific_gravity - 1
     surfaces = [part.surface(one, x, floors.glacis) for one in part.conditions]
@@ -106,15 +125,15 @@ def analyse_floors(floors: Floors, residual_head: np.ndarray, exit_gradient: np.
         (x >= part.pier_nose - TOLERANCE) & (x <= floors.glacis + TOLERANCE)
     )
     return FloorAnalysis(
-        floors,
-        residual_head,
-        unbalanced,
-        thickness,
-        load / buoyant,
-        forces,
-        _checks(floors, exit_gradient, thickness, top, forces),
-        integral(criteria.floor_rates.cost(thickness), x),
-        criteria.pile_rates.cost(floors.sizes[:, :2]).sum(axis=1),
+        floors=floors,
+        residual_head=residual_head,
+        unbalanced=unbalanced,
+        thickness=thickness,
+        ballast=load / buoyant,
+        forces=forces,
+        checks=_checks(floors, exit_gradient, thickness, top, forces),
+        floor_cost=integral(criteria.floor_rates.cost(thickness), x),
+        pile_cost=criteria.pile_rates.cost(floors.sizes[:, :2]).sum(axis=1),
     )
 
 
@@ -149,12 +168,12 @@ def _forces(
     ]
     restoring_moment, middle = integral((down + piers) * arm, inside), integral(underside, inside) / base
     return Forces(
-        thrust,
-        integral(down - up, x) + integral(piers, inside),
-        block_weight,
-        restoring_moment,
-        overturning_moment + thrust * (part.floor_level - foot),
-        overturning_moment
+        thrust=thrust,
+        weight=integral(down - up, x) + integral(piers, inside),
+        block_weight=block_weight,
+        restoring_moment=restoring_moment,
+        overturning_moment=overturning_moment + thrust * (part.floor_level - foot),
+        base_moment=overturning_moment
         + thrust * (part.floor_level - middle)
         - restoring_moment
         + block_weight * base / 2,
@@ -180,30 +199,36 @@ def _checks(
         forces, (1, 0, 2)
     )
     base = floors.glacis - part.pier_nose
+    safety = restoring_moment / np.maximum(overturning_moment, LEAST_OVERTURNING * restoring_moment)
     checks = {
-        "exit gradient": Check(part.greatest_head * exit_gradient, criteria.exit_gradient, True),
-        "upstream pile against scour": Check(sizes[:, 0], part.least_sizes[0], False, "m"),
-        "downstream pile against scour": Check(sizes[:, 1], part.least_sizes[1], False, "m"),
-        "upstream apron": Check(sizes[:, 2], part.least_sizes[2], False, "m"),
-        "downstream apron against the jump": Check(sizes[:, 3], part.least_sizes[3], False, "m"),
+        "exit gradient": Check(part.greatest_head * exit_gradient, criteria.exit_gradient, at_most=True),
+        "upstream pile against scour": Check(sizes[:, 0], part.least_sizes[0], at_most=False, unit="m"),
+        "downstream pile against scour": Check(sizes[:, 1], part.least_sizes[1], at_most=False, unit="m"),
+        "upstream apron": Check(sizes[:, 2], part.least_sizes[2], at_most=False, unit="m"),
+        "downstream apron against the jump": Check(sizes[:, 3], part.least_sizes[3], at_most=False, unit="m"),
         "piles under the floor": Check(
-            (sizes[:, :2] - thickness[:, [0, -1]]).min(axis=1), CLEARANCE, False, "m"
+            (sizes[:, :2] - thickness[:, [0, -1]]).min(axis=1), CLEARANCE, at_most=False, unit="m"
         ),
-        "sliding": Check((thrust / np.maximum(weight, TOLERANCE)).max(axis=0), criteria.sliding, True),
-        "overturning": Check(
-            (restoring_moment / np.maximum(overturning_moment, 0.01 * restoring_moment)).min(axis=0),
-            criteria.overturning,
-            False,
+        "sliding": Check(
+            (thrust / np.maximum(weight, TOLERANCE)).max(axis=0), criteria.sliding, at_most=True
         ),
+        "overturning": Check(safety.min(axis=0), criteria.overturning, at_most=False),
         "middle third": Check(
-            (np.abs(base_moment) / np.maximum(block_weight, TOLERANCE)).max(axis=0), base / 6, True, "m"
+            (np.abs(base_moment) / np.maximum(block_weight, TOLERANCE)).max(axis=0),
+            base / 6,
+            at_most=True,
+            unit="m",
         ),
     }
     if np.isfinite(criteria.deepest_pile):
-        checks["deepest pile"] = Check(sizes[:, :2].max(axis=1), criteria.deepest_pile, True, "m")
+        checks["deepest pile"] = Check(
+            sizes[:, :2].max(axis=1), criteria.deepest_pile, at_most=True, unit="m"
+        )
     if np.isfinite(criteria.longest_floor):
-        checks["longest floor"] = Check(floors.length, criteria.longest_floor, True, "m")
+        checks["longest floor"] = Check(floors.length, criteria.longest_floor, at_most=True, unit="m")
     if np.isfinite(criteria.base):
         lowest = np.minimum(floors.toes.min(axis=1), (top - thickness).min(axis=1))
-        checks["clearance over impervious ground"] = Check(lowest - criteria.base, CLEARANCE, False, "m")
+        checks["clearance over impervious ground"] = Check(
+            lowest - criteria.base, CLEARANCE, at_most=False, unit="m"
+        )
     return checks

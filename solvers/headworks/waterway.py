@@ -1,4 +1,9 @@
-"""The bays that pass the flood within the afflux: Q = C (L − K n H) H^1.5, with two contractions a bay."""
+"""The bays that pass the flood within the afflux, as in the HelaFlow thesis.
+
+    Q = C (L − K n H) H^1.5
+
+L is the clear width, H the energy head over the crest, and n the count of contractions: two for each bay.
+"""
 
 from __future__ import annotations
 
@@ -10,11 +15,14 @@ from scipy.optimize import brentq
 from solvers.compiled import GRAVITY
 from solvers.headworks.design_data import Bays, Infeasible, River
 
-MOST_BAYS = 2000
+MOST_BAYS = 2000  # far more than any barrage has, so that a hopeless search ends
+MOST_AFFLUX, AFFLUX_STEP = 60, 0.5  # m over the crest: it is scanned, as the capacity has a peak
 
 
 @dataclass(frozen=True)
 class Waterway:
+    """The under-sluice and the weir side by side, with the divide wall between them."""
+
     river: River
     sluice: Bays
     weir: Bays
@@ -23,61 +31,71 @@ class Waterway:
 
     @property
     def span(self) -> float:
+        """The whole width of the barrage (m)."""
         return self.sluice.span + self.divide_wall + self.weir.span
 
     @property
     def velocity_head(self) -> float:
+        """The velocity head of the approaching flood (m)."""
         return regime_velocity_head(self.river, self.river.flood / self.span)
 
     def head(self, bays: Bays) -> float:
+        """Give the flood's energy head over a crest (m)."""
         return self.river.raised_level + self.velocity_head - bays.crest
 
     def clear_width(self, bays: Bays) -> float:
-        """Less the contractions."""
+        """Give the width of some bays less their contractions (m)."""
         return bays.count * max(bays.width - 2 * self.contraction * self.head(bays), 0.0)
 
     def discharge(self, bays: Bays) -> float:
+        """Give the free flow (m³/s) of some bays at the raised flood level."""
         return float(bays.coefficient * self.clear_width(bays) * max(self.head(bays), 0.0) ** 1.5)
 
     @property
     def capacity(self) -> float:
+        """The free flow of all the bays at the raised flood level (m³/s)."""
         return self.discharge(self.sluice) + self.discharge(self.weir)
 
     @property
     def share(self) -> float:
+        """The under-sluice's share of the capacity."""
         return self.discharge(self.sluice) / self.capacity
 
     def with_bays(self, sluice: int, weir: int) -> Waterway:
+        """Make the same waterway with these counts of bays."""
         return replace(self, sluice=replace(self.sluice, count=sluice), weir=replace(self.weir, count=weir))
 
     def drowned(self, bays: Bays) -> float:
-        """The share of its free flow that a crest passes if none of the speed over it is won back below."""
+        """Give the share of its free flow that a crest passes if none of the speed over it is won back."""
         ratio = np.clip((self.river.flood_level - bays.crest) / max(self.head(bays), 1e-9), 2 / 3, 1)
         return float(1.5 * ratio * np.sqrt(3 * (1 - ratio)))
 
     def afflux_needed(self, drowned: bool = False) -> float:
-        """NaN where the contractions would choke the bays first."""
+        """Find the afflux (m) that passes the flood. It is NaN if the contractions choke the bays first."""
 
         def spare(afflux: float) -> float:
             one = replace(self, river=replace(self.river, afflux=afflux))
             flows = (one.discharge(bays) * one.drowned(bays) ** drowned for bays in (one.sluice, one.weir))
             return sum(flows) - self.river.flood
 
-        affluxes = self.sluice.crest - self.river.flood_level + np.arange(0, 60, 0.5)
+        affluxes = self.sluice.crest - self.river.flood_level + np.arange(0, MOST_AFFLUX, AFFLUX_STEP)
         enough = next((one for one in affluxes if spare(one) > 0), None)
         if enough is None:
             return np.nan
-        return float(brentq(spare, enough - 0.5, enough) if spare(enough - 0.5) < 0 else enough)
+        return float(
+            brentq(spare, enough - AFFLUX_STEP, enough) if spare(enough - AFFLUX_STEP) < 0 else enough
+        )
 
 
 def regime_velocity_head(river: River, unit_discharge: float) -> float:
-    """The velocity head in a channel that has scoured to Lacey's depth."""
+    """Give the velocity head (m) in a channel that has scoured to Lacey's depth."""
     return (unit_discharge / river.scour(unit_discharge)) ** 2 / (2 * GRAVITY)
 
 
 def lay_out(wanted: Waterway, shares: tuple[float, float], width: float) -> Waterway:
-    """The sluice gets the bays for its least share of the flood, and the weir those for the rest.
+    """Count the bays that pass the flood within `width` (m). Raises Infeasible if none do.
 
+    The sluice gets the bays for the least of its `shares` of the flood, and the weir those for the rest.
     Where that is too wide, or gives the sluice too much, it is the narrowest waterway that meets every limit.
     """
     flood, fixed = wanted.river.flood, (wanted.sluice.count, wanted.weir.count)

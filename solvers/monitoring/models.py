@@ -1,4 +1,11 @@
-"""The models of a piezometer. A fitted one is a few arrays, so it can be stored as plain numbers."""
+"""The models of a piezometer's head. A fitted one is a few arrays, so it can be stored as plain numbers.
+
+    linear:  head = a + b level + c·inputs + d·steps
+    hst:     head = a + quartic(level) + two yearly harmonics + trend × time + lags + c·inputs + d·steps
+
+`hst` is the hydrostatic-season-time model of dam monitoring. The trees and the networks are those of the
+piezometer study of the Journal of Hydraulic Structures 4(2), 2018.
+"""
 
 from __future__ import annotations
 
@@ -10,14 +17,18 @@ from solvers.monitoring import neural_network
 from solvers.monitoring.regressors import YEAR, Regressors
 
 RIDGE = 1e-4  # for each reading, on standardised terms: the lags are nearly alike
-CLASSES = 12
+LEAST_RIDGE = 1e-10  # for the linear model: only so that a term which never varied leaves it solvable
+CLASSES = 12  # of equal count, that the classification tree sorts the heads into
+UNVARIED = 1e-9  # the range of a term that is constant but for round-off
 MOST_READINGS = 2000  # for a network; more are thinned evenly
 
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:
+    """One of the models with its fitted numbers. Call it with regressors to predict heads (m)."""
+
     model: str
-    arrays: dict[str, np.ndarray]
+    arrays: dict[str, np.ndarray]  # models.json stores them under these keys
 
     def __call__(self, regressors: Regressors) -> np.ndarray:
         own = self.arrays
@@ -32,16 +43,17 @@ class FittedModel:
 
     @property
     def trend(self) -> float:
-        """m a year; only the hydrostatic-season-time model has one."""
+        """The steady rise of the head in m a year. It is NaN but for the hydrostatic-season-time model."""
         own = self.arrays
         return float(own["head"][1] * own["weights"][0] / own["spread"][0]) if self.model == "hst" else np.nan
 
 
 def fit_model(model: str, regressors: Regressors, heads: np.ndarray, neurons: int, seed: int) -> FittedModel:
+    """Fit the named model to readings. `neurons` is for the networks, and `seed` for them and the trees."""
     levels = np.array([regressors.level.min(), regressors.level.max()])
     terms = _terms(model, regressors, levels)
     # A term that has not varied yet can have no effect.
-    spread = np.where(np.ptp(terms, axis=0) > 1e-9, terms.std(axis=0), 1e30)
+    spread = np.where(np.ptp(terms, axis=0) > UNVARIED, terms.std(axis=0), 1e30)
     own = {"range": levels, "middle": terms.mean(axis=0), "spread": spread}
     own["head"] = np.array([heads.mean(), heads.std() or 1.0])
     x, y = (terms - own["middle"]) / spread, (heads - own["head"][0]) / own["head"][1]
@@ -55,7 +67,7 @@ def fit_model(model: str, regressors: Regressors, heads: np.ndarray, neurons: in
         )
     else:
         own["weights"] = np.linalg.solve(
-            x.T @ x + (RIDGE if model == "hst" else 1e-10) * len(x) * np.eye(x.shape[1]), x.T @ y
+            x.T @ x + (RIDGE if model == "hst" else LEAST_RIDGE) * len(x) * np.eye(x.shape[1]), x.T @ y
         )
     return FittedModel(model, own)
 

@@ -1,4 +1,9 @@
-"""What a piezometer is predicted from. Every term looks only back in time, which is in days."""
+"""What a piezometer is predicted from. Every term looks only back in time, which is in days.
+
+A series x is lagged by τ days with an exponential memory of its daily means:
+
+    mₙ = k mₙ₋₁ + (1 − k) xₙ,    k = exp(−1/τ)
+"""
 
 from __future__ import annotations
 
@@ -9,12 +14,12 @@ from scipy.signal import lfilter
 
 YEAR = 365.2425
 LAGS = (7.0, 30.0, 90.0)  # days: memories of the reservoir, as water takes time to seep through
-OTHER_LAGS = (7.0, 30.0)
+OTHER_LAGS = (7.0, 30.0)  # days, for the other inputs, such as rain
 
 
 @dataclass(frozen=True, eq=False)
 class Regressors:
-    """A row for each reading."""
+    """The reservoir's level and the other inputs, now and lagged, with a row for each reading."""
 
     time: np.ndarray
     level: np.ndarray
@@ -26,17 +31,21 @@ class Regressors:
         return Regressors(*(values[rows] for values in vars(self).values()))
 
     def seasons(self, harmonics: int) -> np.ndarray:
+        """Give the sines and then the cosines of the year's first harmonics."""
         angles = 2 * np.pi * np.outer(self.time / YEAR, np.arange(1, harmonics + 1))
         return np.c_[np.sin(angles), np.cos(angles)]
 
     @property
     def table(self) -> np.ndarray:
-        """For trees and networks. They cannot carry a trend forward, so time is left out."""
+        """The columns for trees and networks. They cannot carry a trend forward, so time is left out."""
         return np.c_[self.level, self.others, self.lagged, self.seasons(1), self.steps]
 
 
 def regressors_at(times: np.ndarray, series: list[np.ndarray], changes: np.ndarray) -> Regressors:
-    """Each series is a row of times and a row of values, and the first is the reservoir's level."""
+    """Work out the regressors at the `times` of readings, with a step at each of `changes`.
+
+    Each series is a row of times and a row of values, and the first is the reservoir's level.
+    """
     now, lagged = [], []
     for index, (known, values) in enumerate(series):
         now.append(np.interp(times, known, values))

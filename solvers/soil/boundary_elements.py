@@ -1,4 +1,12 @@
-"""The boundary elements and their equations at one s."""
+"""The boundary elements and their equations at one s.
+
+At each node of the outline, the fields U and their tractions and outflows T obey
+
+    c U + H U = G T
+
+with c, H and G from `integrals`. One of U and T is prescribed and the other found. A rigid plate adds its
+motions as unknowns, and the balance of its forces as equations. Elements are quadratic.
+"""
 
 from __future__ import annotations
 
@@ -14,13 +22,18 @@ from solvers.soil.integrals import NODES, WEIGHTS, influence, shapes
 from solvers.soil.materials import Modes
 
 GRADING = 0.3 ** np.arange(3, 0, -1)  # where an edge is cut, towards a change of condition or a sharp corner
-SHARP = 0.85  # the cosine of a corner's turn
+SHARP = 0.85  # the cosine of a corner's turn, about 30°: stresses may be singular at a sharper one
+LOAD_JUMP = 0.05  # of the greatest load: they may also be where the load changes by more
+SAME_GAP = 1e-11  # a point that is as near to two elements, but for round-off, lies where they meet
 CHUNK = 128  # points at a time
 
 
 @dataclass(frozen=True, eq=False)
 class EdgeConditions:
-    """A row for each outer edge of the mesh. Components are normal, tangential, water and air."""
+    """The supports, drains and loads, with a row for each outer edge of the mesh.
+
+    Components are normal, tangential, water and air.
+    """
 
     prescribed: np.ndarray  # the displacement or pressure is given; else the traction or the flow is
     tractions: np.ndarray  # by edge, its two ends, normal or tangential, and load
@@ -29,7 +42,7 @@ class EdgeConditions:
 
 
 class BoundaryElements:
-    """`nodes` are those of the mesh, scaled."""
+    """The outer edges of the mesh as elements, graded towards singular points. `nodes` are scaled."""
 
     def __init__(self, mesh: Mesh, nodes: np.ndarray, conditions: EdgeConditions) -> None:
         self.conditions, pairs = conditions, mesh.edge_nodes[mesh.outer_edges]
@@ -49,7 +62,7 @@ class BoundaryElements:
 
     @cached_property
     def motions(self) -> np.ndarray:
-        """The ways that the plates can move, as local displacements of the nodes."""
+        """The motions that the plates are free to make, as local displacements of the nodes."""
         found, plates = [], self.conditions.plate[self.owner].repeat(3)
         for number, tilts in enumerate(self.conditions.tilts):
             on, motions = plates == number, np.zeros((3, *self.prescribed.shape))
@@ -61,7 +74,7 @@ class BoundaryElements:
         return np.reshape(found, (-1, self.prescribed.size))
 
     def sampler(self, points: np.ndarray, within: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
-        """Which points are on the outline, and the weights of the nodes for those."""
+        """Find which points lie `within` reach of the outline, and the weights of the nodes for those."""
         along, rows, on = self.ends - self.starts, [], np.zeros(len(points), bool)
         for index, (point, reach) in enumerate(
             zip(points, np.broadcast_to(within, len(points)), strict=True)
@@ -69,7 +82,7 @@ class BoundaryElements:
             shares = (((point - self.starts) * along).sum(axis=1) / (along**2).sum(axis=1)).clip(0, 1)
             gaps = np.hypot(*(self.starts + shares[:, None] * along - point).T)
             if gaps.min() <= reach:
-                near = gaps <= gaps.min() + 1e-11
+                near = gaps <= gaps.min() + SAME_GAP
                 rows.append((np.transpose(shapes.py_func(shares)) * near[:, None]).ravel())  # type: ignore[attr-defined]
                 on[index] = True
         # Where two elements meet, a pressure that one of them holds is known.
@@ -88,7 +101,7 @@ def _graded(
     after, along = leaving[pairs[:, 1]], np.diff(nodes[pairs], axis=1)[:, 0]
     along /= np.hypot(*along.T)[:, None]
     kinds, loads = np.c_[conditions.prescribed, conditions.plate], conditions.tractions
-    jumps = np.abs(loads[:, 1] - loads[after, 0]).max(axis=(1, 2), initial=0) > 0.05 * np.abs(loads).max(
+    jumps = np.abs(loads[:, 1] - loads[after, 0]).max(axis=(1, 2), initial=0) > LOAD_JUMP * np.abs(loads).max(
         initial=0
     )
     at_end = (kinds != kinds[after]).any(axis=1) | jumps | ((along * along[after]).sum(axis=1) < SHARP)
@@ -103,7 +116,10 @@ def _graded(
 
 
 class BoundarySystem:
-    """Fields are x, y and the modes; in `local` ones they are normal, tangential and the two pressures."""
+    """The factored equations of the boundary elements at one s.
+
+    Fields are x, y and the modes; in `local` ones they are normal, tangential and the two pressures.
+    """
 
     def __init__(self, elements: BoundaryElements, modes: Modes, s: float) -> None:
         self._elements, self._soil = elements, (modes.constants, s, bessel_table())
@@ -132,7 +148,10 @@ class BoundarySystem:
         self._factors = lu_factor(matrix * self._rows[:, None], overwrite_a=True)
 
     def solve(self, inner: np.ndarray | None = None) -> np.ndarray:
-        """The fields and their counterparts at the nodes: under the loads, or under what lies `inner`."""
+        """Find the fields and their counterparts at the nodes, under the loads or under sources.
+
+        `inner` holds the fields that sources within the domain make at the nodes.
+        """
         elements, prescribed = self._elements, self._elements.prescribed.reshape(-1, 1)
         given = elements.tractions.reshape(len(prescribed), -1) * (inner is None)
         known = self._g @ (given * ~prescribed) if inner is None else inner.reshape(len(prescribed), -1)
@@ -144,6 +163,7 @@ class BoundarySystem:
         return np.asarray(self._turns @ local.reshape(2, *elements.tractions.shape))
 
     def inside(self, points: np.ndarray, boundary: np.ndarray, inner: np.ndarray | None = None) -> np.ndarray:
+        """Find the fields at points within the domain, from the solution on the `boundary`."""
         elements, parts = self._elements, []
         fields, tractions = boundary.reshape(2, -1, boundary.shape[-1])
         for first in range(0, len(points), CHUNK):

@@ -1,4 +1,9 @@
-"""Displacements and pressures through time, under loads that each have their own history."""
+"""Displacements and pressures through time, under loads that each have their own history.
+
+The equations are in `materials`. They are solved by `boundary_elements` for the mean soil at some real values
+of the Laplace variable s, corrected by `perturbation` where the soil varies, and brought back to time by
+`laplace_inversion`.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +29,11 @@ ROUND_OFF = 1e-9  # of a scaled length or a factor
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """At the mesh's nodes, the middles of its edges, and the probes: x and y (m) and the pressures (kPa)."""
+    """The solution in the Laplace domain, from which any time can be had.
+
+    Its points are the mesh's nodes, the middles of its edges, and the stations. Its components are the
+    displacements in x and y (m) and the pressures (kPa).
+    """
 
     inversion: LaplaceInversion
     loads: Timeline
@@ -41,14 +50,16 @@ class Response:
         return np.asarray(np.sum(parts, axis=0))
 
     def at(self, times: np.ndarray, points: slice = slice(None)) -> np.ndarray:
+        """Give the displacements and pressures by time (s), point and component."""
         return self._inverted(self.values[:, points], times)
 
     def drained(self, time: float) -> float:
+        """Give the water that has left by a time (s), in m³ for each metre."""
         return float(self._inverted(self.outflow, np.array([time]))[0])
 
     @property
     def final(self) -> np.ndarray:
-        """Once the pressures under the last loads have gone."""
+        """The displacements and pressures once the pressures under the last loads have gone."""
         return np.asarray(self.values[-1] @ self.loads.values[-1])
 
 

@@ -1,5 +1,7 @@
 """The fundamental solution in plane strain, in the Laplace domain.
 
+It is derived here from the equations of Jabbari and Behnia (2018) in `materials`; the paper prints none.
+
 In the modes q, with a = Vᵀα and λ² = s m, the equations are symmetric:
 
     μ ∇²u + (M − μ) ∇(∇·u) − Σ a ∇q = −f,    ∇²qⱼ/s − mⱼ qⱼ + aⱼ (a·q/M − ∇·u) = bⱼ
@@ -22,16 +24,17 @@ from scipy.special import k0, k1
 
 from solvers.compiled import inlined, kernel
 
-FIRST, LAST, STEP = -45.0, 3.6, 0.01  # of ln z, in the table
+FIRST, LAST, STEP = -45.0, 3.6, 0.01  # of ln z, in the table; beyond the last, K₀ is under 1e-16
+SERIES_BELOW = 5e-3  # z under which z K₁ − 1 loses its digits, and its series is used
 
 
 @cache
 def bessel_table() -> np.ndarray:
-    """K₀(z), z K₁(z), and A = (z K₁ − 1)/z². SciPy's cannot be called from a cached kernel."""
+    """Tabulate K₀(z), z K₁(z) and (z K₁ − 1)/z², as SciPy cannot be called from a cached kernel."""
     z = np.exp(np.arange(FIRST, LAST + 5 * STEP, STEP))
     logarithm = np.log(z / 2) + np.euler_gamma
     series = (logarithm - 0.5) / 2 + z**2 * (logarithm - 1.25) / 16
-    return np.c_[k0(z), z * k1(z), np.where(z < 5e-3, series, (z * k1(z) - 1) / z**2)]
+    return np.c_[k0(z), z * k1(z), np.where(z < SERIES_BELOW, series, (z * k1(z) - 1) / z**2)]
 
 
 @inlined
@@ -66,10 +69,12 @@ def fundamental(
     table: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """At (x, y) from the source, times 2π. `soil` is Modes.constants, and `logs` holds ln λ.
+    """Fill `out` with 2π times the fundamental solution at (x, y) from the source.
 
-    Each row is one source. out[0] gets the fields and out[1] their counterparts across the normal n.
-    out[2] gets, for each mode, the flow across n of a field whose divergence is q.
+    `soil` is Modes.constants, and `logs` holds ln λ.
+
+    Each row is one source. out[0] gets the fields and out[1] their counterparts across the normal n. out[2]
+    gets, for each mode, the flow across n of a field whose divergence is q.
     """
     shear, constrained, r2 = soil[0], soil[1], x * x + y * y
     r, log_r = math.sqrt(r2), 0.5 * math.log(r2)

@@ -1,4 +1,11 @@
-"""The fundamental solution integrated along straight segments, whose normals are to their right."""
+"""The fundamental solution integrated along straight segments, whose normals are to their right.
+
+With the quadratic shape functions N, and the fields U* and counterparts T* of `fundamental`,
+
+    G = ∫ U* N ds,    H = ∫ T* N ds
+
+by Gauss's rules, on pieces that shrink towards the singular point.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +17,10 @@ from numba import prange
 from solvers.compiled import inlined, kernel, parallel
 from solvers.soil.fundamental import fundamental
 
-MOST_POINTS = 200
+MOST_POINTS = 200  # of one segment's rule: enough for the shortest pieces on both sides of the point
+ON_THE_SEGMENT = 1e-8  # of its length: a point that is nearer is off it only by round-off
+FINE_PIECE, ROUGH_PIECE = 2e-6, 1e-3  # of its length: the shortest, for an element and for the correction
+FAR, NEAR = 5, 2  # lengths away: the integrand is smoother beyond each, and needs fewer points
 # Gauss's rules on (0, 1), by their number of points.
 RULES = np.zeros((7, 2, 6))
 for _count in range(1, 7):
@@ -21,6 +31,7 @@ _SPAN = float(NODES[2] - 0.5)
 
 @inlined
 def shapes(along: float) -> tuple[float, float, float]:
+    """Give the three quadratic shape functions at a share of the way along an element."""
     t = (along - 0.5) / _SPAN
     return t * (t - 1) / 2, 1 - t * t, t * (t + 1) / 2
 
@@ -38,15 +49,15 @@ def _rule(
     foot = min(max(((point[0] - start[0]) * dx + (point[1] - start[1]) * dy) / length**2, 0.0), 1.0)
     x, y = start[0] + foot * dx - point[0], start[1] + foot * dy - point[1]
     gap, count = math.hypot(x, y) / length, 0
-    if gap < 1e-8:
+    if gap < ON_THE_SEGMENT:
         x, y = 0.0, 0.0
-    order = (3 if gap > 5 else 4 if gap > 2 else 6) if fine else (2 if gap > 2 else 3)
+    order = (3 if gap > FAR else 4 if gap > NEAR else 6) if fine else (2 if gap > NEAR else 3)
     for side in range(2):
         low, room, sign = 0.0, foot if side else 1 - foot, 1.0 - 2 * side
         if gap > 1:
             low, room = -foot, -foot if side else 1 - foot
         while low < room:
-            high = min(max(3 * low, gap, 2e-6 if fine else 1e-3), room)
+            high = min(max(3 * low, gap, FINE_PIECE if fine else ROUGH_PIECE), room)
             for k in range(order):
                 step = sign * (low + (high - low) * RULES[order, 0, k])
                 out[count, 0], out[count, 1] = (
@@ -63,7 +74,7 @@ def _rule(
 def influence(
     points: np.ndarray, starts: np.ndarray, ends: np.ndarray, soil: np.ndarray, s: float, table: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The c, H and G of  c U(point) + H U = G T,  for quadratic elements.
+    """Integrate the c, H and G of c U(point) + H U = G T, for quadratic elements.
 
     c is what makes a rigid shift an exact solution, and so takes up the error of the singular integrals.
     """
@@ -76,7 +87,7 @@ def influence(
             count, nx, ny = _rule(points[p], starts[element], ends[element], True, rule)
             for k in range(count):
                 weight, x, y = rule[k, 1], rule[k, 2], rule[k, 3]
-                fundamental(x, y, nx, ny, soil, s, logs, table, found)
+                fundamental(x, y, nx, ny, soil=soil, s=s, logs=logs, table=table, out=found)
                 shape, angle = shapes(rule[k, 0]), angle + weight * (x * nx + y * ny) / (x * x + y * y)
                 for row in range(size):
                     for column in range(size):
@@ -101,7 +112,7 @@ def from_edges(
     s: float,
     table: np.ndarray,
 ) -> np.ndarray:
-    """The fields of even line loads; and of sources within cells, whose jumps at the edges are `stored`."""
+    """Give the fields at points of even line loads, and of sources in cells that jump by `stored`."""
     size, logs = len(soil) // 2 + 1, 0.5 * np.log(s * soil[3::2])
     out = np.zeros((len(points), size, loads.shape[2]))
     for p in prange(len(points)):
@@ -109,7 +120,7 @@ def from_edges(
         for edge in range(len(starts)):
             count, nx, ny = _rule(points[p], starts[edge], ends[edge], False, rule)
             for k in range(count):
-                fundamental(rule[k, 2], rule[k, 3], nx, ny, soil, s, logs, table, found)
+                fundamental(rule[k, 2], rule[k, 3], nx, ny, soil=soil, s=s, logs=logs, table=table, out=found)
                 for case in range(loads.shape[2]):
                     for row in range(size):
                         total = 0.0

@@ -11,20 +11,22 @@ from functools import cached_property
 
 import numpy as np
 
-IN_A_DECADE = 4
+IN_A_DECADE = 4  # values of s; each costs a solution of the whole section
 BELOW, ABOVE = 0.05, 40.0  # s runs from BELOW over the last time to ABOVE over the first
 CUTOFF = 1e-6  # of the singular values, so that the errors of the solutions are not blown up
 
 
 @dataclass(frozen=True, eq=False)
 class LaplaceInversion:
+    """The values of s to solve at, and the weights that sum those solutions to any time (s)."""
+
     first: float  # the times to resolve
     last: float
     instant: float = 0.0  # an s at which nothing has drained yet
 
     @cached_property
     def s(self) -> np.ndarray:
-        """The last two are for the first instant."""
+        """The values of s (1/s). The last two are for the first instant."""
         return np.r_[self._fitted, max(self.instant, self._fitted[-1]) * np.array([2, 8])]
 
     @cached_property
@@ -41,7 +43,7 @@ class LaplaceInversion:
         return np.linalg.pinv(1 / (1 + self._rates / self._fitted[:, None]), CUTOFF)
 
     def weights(self, times: np.ndarray, knots: np.ndarray, loads: np.ndarray) -> np.ndarray:
-        """A row for each time, for a load that starts at once and is linear between its knots."""
+        """Give a row of weights for each time, for a load that starts at once and is linear between knots."""
         marks = np.union1d(np.r_[0, times], knots[knots < times.max()])
         values, steps = np.interp(marks, knots, loads), np.diff(marks)
         answers = np.full((len(marks), len(self._rates)), values[0])

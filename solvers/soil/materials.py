@@ -21,10 +21,10 @@ _EXCHANGE = np.array([[1.0, -1], [-1, 1]])
 
 @dataclass(frozen=True, eq=False)
 class Soil:
-    """A row for each cell, and a column for each fluid."""
+    """The constants of the equations, with a row for each cell and a column for each fluid."""
 
-    shear: np.ndarray
-    constrained: np.ndarray
+    shear: np.ndarray  # μ, in kPa
+    constrained: np.ndarray  # M, in kPa
     shares: np.ndarray  # α
     mobility: np.ndarray  # κ, in m²/(kPa s)
     own_storage: np.ndarray  # 1/kPa
@@ -40,7 +40,10 @@ class Soil:
         conductivity: np.ndarray,
         retention: np.ndarray,
     ) -> Soil:
-        """`conductivity` has a column for each fluid, and `retention` is −dSr/d(suction)."""
+        """Derive the constants from Young's modulus (kPa) and the soil's other usual properties.
+
+        `conductivity` (m/s) has a column for each fluid, and `retention` is −dSr/d(suction) in 1/kPa.
+        """
         fluids, shear = conductivity.shape[1], modulus / (2 + 2 * poisson)
         shares = np.c_[saturation, 1 - saturation][:, :fluids]
         return cls(
@@ -54,11 +57,13 @@ class Soil:
 
     @property
     def storage(self) -> np.ndarray:
+        """The matrix C of each cell (1/kPa)."""
         fluids = self.shares.shape[1]
         exchanged = self.exchange[:, None, None] * _EXCHANGE[:fluids, :fluids]
         return np.asarray(self.own_storage[:, :, None] * np.eye(fluids) + exchanged)
 
     def scaled(self, stress: float, length: float) -> Soil:
+        """Make the same soil in units of a `stress` and a `length`."""
         return Soil(
             self.shear / stress,
             self.constrained / stress,
@@ -69,7 +74,7 @@ class Soil:
         )
 
     def split(self, areas: np.ndarray) -> tuple[Soil, Soil]:
-        """A uniform soil, and each cell's departure from it.
+        """Split it into a uniform soil, and each cell's departure from that.
 
         Departures are taken in logarithms, which halves the error of first order in a soft or a stiff zone.
         """
@@ -83,7 +88,7 @@ class Soil:
         return Soil(**mean), Soil(**departure)
 
     def variation(self, areas: np.ndarray) -> dict[str, np.ndarray]:
-        """The factor by which each cell differs from the mean, in what matters."""
+        """Give the factor by which each cell differs from the mean in stiffness, conductivity and storage."""
         mean = self.split(areas)[0]
         pairs = {
             "stiffness": [np.c_[one.shear, one.constrained] for one in (self, mean)],
@@ -104,11 +109,12 @@ class Modes:
     """The mixes of pressures, p = V q, that diffuse on their own: ∇²q = m ∂q/∂t."""
 
     vectors: np.ndarray  # V
-    slowness: np.ndarray  # m
+    slowness: np.ndarray  # m: one over the mode's coefficient of consolidation
     constants: np.ndarray  # μ, M, then Vᵀα and m for each mode
 
     @classmethod
     def of(cls, soil: Soil) -> Modes:
+        """Find the modes of a uniform soil."""
         slowness, vectors = eigh(_capacity(soil)[0], np.diag(soil.mobility[0]))
         each = np.c_[vectors.T @ soil.shares[0], slowness].ravel()
         return cls(vectors, slowness, np.r_[soil.shear[0], soil.constrained[0], each])

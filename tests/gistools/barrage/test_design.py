@@ -11,6 +11,8 @@ import shapely
 
 from gistools import InputError, Model
 from gistools.barrage.seepage import NumericalUplift, SoilLayers, solve_section
+from gistools.cli.edit import patch_model
+from gistools.samples import copy_sample
 from solvers.headworks.design_data import Bays, DesignCriteria, RateBands, River
 from solvers.headworks.least_cost import LeastCostSearch, analyse_by
 from solvers.headworks.stability import analyse_floors
@@ -24,7 +26,22 @@ RATES = (
     RateBands((1, 2, 3), (1100, 1200, 1300, 1400)),
     RateBands((3, 5, 7, 10), (1200, 1300, 1400, 1500, 1600)),
 )
-RULES = DesignCriteria(1 / 6, 0.5, 2.24, 1, 5, (3,), 1.5, 0.35, 0.05, np.inf, np.inf, -np.inf, *RATES)
+CRITERIA = DesignCriteria(
+    exit_gradient=1 / 6,
+    least_thickness=0.5,
+    specific_gravity=2.24,
+    jump_share=1,
+    shortest_apron=5,
+    slopes=(3,),
+    overturning=1.5,
+    sliding=0.35,
+    precision=0.05,
+    deepest_pile=np.inf,
+    longest_floor=np.inf,
+    base=-np.inf,
+    floor_rates=RATES[0],
+    pile_rates=RATES[1],
+)
 FREE = np.full(4, np.nan)
 TABLE_7 = {
     "unit_discharge": (27.667, 33.2, 11.612, 13.934),
@@ -42,10 +59,10 @@ TABLE_7 = {
 
 
 def part(which="sluice", **criteria):
-    river = River(257, 8100, 262.2, 260.6, 260.2, 1, 1, 0.5, 0.2)
+    river = River(**RIVER, afflux=1, silt_factor=1, retrogression=0.5, concentration=0.2)
     bays = Bays("under-sluice", 15, 2.5, 257, 1.7), Bays("weir", 12, 2, 258.3, 1.84)
     waterway = lay_out(Waterway(river, *bays, 3, 0.1), (0.15, 0.2), np.inf)
-    return BarragePart(waterway, getattr(waterway, which), replace(RULES, **criteria))
+    return BarragePart(waterway, getattr(waterway, which), replace(CRITERIA, **criteria))
 
 
 def soils(bottoms, kx=1.0, ky=1.0):
@@ -272,3 +289,15 @@ def test_the_bed_the_tailwater_and_the_direction_come_from_the_terrain_and_a_ste
 def test_a_thin_seam_of_clay_is_not_lost():
     seam = flat(soils([-10, -10.3, -50], [1, 1e-7, 1], [1, 1e-7, 1]))
     assert 100 * seam.residual_head[[0, -1]] == pytest.approx((72.7, 40.7), abs=0.2)  # as on rock at 10 m
+
+
+def test_the_search_saves_the_concrete_that_the_docs_give(sample, tmp_path):
+    path = copy_sample("barrage", tmp_path / "still")
+    patch_model(path, {"floor": {"jump_share": 0}})
+    (usual, best), (usual_with_jump, best_with_jump) = (
+        [results.summary["sluice"][design]["concrete"] for design in ("usual", "least_cost")]
+        for results in (Model.open(path).run(), sample)
+    )
+    # The thesis has 122.07 and 97.45 m³, for still water alone.
+    assert usual == pytest.approx(122.07, rel=0.15) and best == pytest.approx(97.45, rel=0.035)
+    assert (1 - best / usual, 1 - best_with_jump / usual_with_jump) == pytest.approx((0.28, 0.16), abs=0.02)
