@@ -9,66 +9,75 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gistools.barrage.seepage import Numerical, Solution
-from gistools.barrage.site import SIZES
-from gistools.problems import Problems
-from solvers.headworks.appraisal import Appraisal, appraise
-from solvers.headworks.search import Search, judged, usual
-from solvers.headworks.surface import Part
+from gistools.barrage.seepage import NumericalUplift, UpliftSolution
+from solvers.headworks.least_cost import LeastCostSearch, analyse_by, usual_design
+from solvers.headworks.stability import FloorAnalysis, analyse_floors
+from solvers.headworks.surface_flow import BarragePart
 from solvers.headworks.uplift import LANE, Floors, Khosla, creep
 
-DOUBTED = 1.05  # by which the solver may exceed Khosla's method unremarked
+SIZES = ("upstream_pile", "downstream_pile", "upstream_apron", "downstream_apron")  # as in Floors.sizes
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    best: Appraisal
-    usual: Appraisal
-    methods: dict[str, Appraisal]  # the best floor's sizes, by each
-    solution: Solution
+    """The least-cost design of the under-sluice or the weir, with the usual design for comparison."""
+
+    best: FloorAnalysis
+    usual: FloorAnalysis
+    methods: dict[str, FloorAnalysis]  # the best floor's sizes, by each
+    solution: UpliftSolution
     method: str
     tried: int
 
     @classmethod
-    def found(cls, search: Search, solver: Numerical, numerical: bool) -> Design:
-        best, common = search.by_solving(solver) if numerical else search.by_formula(), usual(search.part)
-        floors, gradient = best.floors, Khosla().exit(best.floors)
+    def found(cls, search: LeastCostSearch, solver: NumericalUplift, numerical: bool) -> Design:
+        """Search for the least cost, by the groundwater solver if `numerical` and else by Khosla's method."""
+        best, common = (
+            search.by_solver(solver) if numerical else search.by_khosla(),
+            usual_design(search.part),
+        )
+        floors, gradient = best.floors, Khosla().exit_gradient(best.floors)
         methods = {
-            "Bligh": appraise(floors, creep(floors, 1)[1], gradient),
-            "Lane": appraise(floors, creep(floors, LANE)[1], gradient),
-            "Khosla": judged(floors, Khosla()),
-            "Numerical": appraise(floors, *solver(floors)),
+            "Bligh": analyse_floors(floors, creep(floors, 1)[1], gradient),
+            "Lane": analyse_floors(floors, creep(floors, LANE)[1], gradient),
+            "Khosla": analyse_by(floors, Khosla()),
+            "Numerical": analyse_floors(floors, *solver(floors)),
         }
         return cls(
-            best,
-            appraise(common, *solver(common)) if numerical else judged(common, Khosla()),
-            methods,
-            solver.solution(floors),
-            "Numerical" if numerical else "Khosla",
-            search.tried,
+            best=best,
+            usual=analyse_floors(common, *solver(common)) if numerical else analyse_by(common, Khosla()),
+            methods=methods,
+            solution=solver.solution(floors),
+            method="Numerical" if numerical else "Khosla",
+            tried=search.tried,
         )
 
     @property
     def floors(self) -> Floors:
+        """The sizes of the least-cost design."""
         return self.best.floors
 
     @property
-    def part(self) -> Part:
+    def part(self) -> BarragePart:
+        """The under-sluice or the weir that it is for."""
         return self.floors.part
 
     @property
     def name(self) -> str:
+        """The part's name, as the results give it."""
         return self.part.bays.name
 
     @cached_property
     def profile(self) -> pd.DataFrame:
-        """A row for each station along the floor."""
+        """The table of floor.csv: levels, uplift and thickness at each station along the floor."""
         part, best, x = self.part, self.best, self.floors.x[0]
         top, names = part.top(x, self.floors.glacis), np.array([one.name for one in part.conditions])
         columns = {"part": self.name, "x": x, "top": top, "underside": top - best.thickness[0]}
         columns |= {"thickness": best.thickness[0], "unbalanced_head": best.unbalanced[:, 0].max(axis=0)}
         columns["worst"] = names[best.unbalanced[:, 0].argmax(axis=0)]
-        columns |= {f"residual_{name.lower()}": 100 * one.residual[0] for name, one in self.methods.items()}
+        columns |= {
+            f"residual_{name.lower()}": 100 * one.residual_head[0] for name, one in self.methods.items()
+        }
         columns |= {
             f"level_{one.name.replace(' ', '_')}": part.surface(one, x, self.floors.glacis)
             for one in part.conditions
@@ -76,6 +85,7 @@ class Design:
         return pd.DataFrame(columns).drop_duplicates("x", ignore_index=True)
 
     def summary(self) -> dict[str, Any]:
+        """Give this part's entry in summary.json."""
         part, bays = self.part, self.part.bays
         conditions = {
             one.name: {
@@ -106,27 +116,8 @@ class Design:
             "least_cost": _sizes(self.best),
         }
 
-    def review(self, search: Search, problems: Problems) -> None:
-        numerical, best, rules = self.methods["Numerical"], self.best, self.part.rules
-        gradient = numerical.checks["exit gradient"].value[0]
-        if gradient > DOUBTED * rules.exit_gradient or numerical.concrete[0] > DOUBTED * best.concrete[0]:
-            problems.warning(
-                f"Khosla's method is unsafe for the {self.name} on this ground: the solver finds an "
-                "exit gradient "
-                f"of {gradient:.3f}, and asks for {numerical.concrete[0] / best.concrete[0] - 1:+.0%} "
-                "of concrete.",
-                'Set [ground] uplift = "numerical".',
-            )
-        free = search.bounds[1] > search.bounds[0]
-        if np.isinf(rules.deepest_pile) and (free & (self.floors.sizes[0] > 2 * self.part.least))[:2].any():
-            problems.note(
-                f"The cheapest {self.name} has a pile of {self.floors.sizes[0, :2].max():g} m, and "
-                "relies on its being tight.",
-                "Set [floor] deepest_pile if that cannot be built.",
-            )
 
-
-def _sizes(one: Appraisal) -> dict[str, Any]:
+def _sizes(one: FloorAnalysis) -> dict[str, Any]:
     floors = one.floors
     checks = {
         name: {"value": check.value[0], "limit": np.ravel(check.limit)[0], "passes": check.excess[0] <= 0}

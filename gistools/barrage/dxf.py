@@ -16,6 +16,8 @@ from gistools.writing.failures import writing
 
 
 class _Sheet:
+    """A DXF drawing, with the origin and the height of text that things are added at."""
+
     def __init__(self) -> None:
         from ezdxf import colors, filemanagement, units
 
@@ -27,17 +29,19 @@ class _Sheet:
                 layer.rgb = colors.RGB.from_hex(colour)
 
     def draw(self, pieces: Iterable[Piece]) -> None:
+        """Add the outline of each piece, on the layer of its element."""
         for one in pieces:
             for shape in shapely.get_parts(one.shape):
                 points = shapely.get_coordinates(shape.exterior if shape.area else shape) + self.origin
                 self.space.add_lwpolyline(points.tolist(), dxfattribs={"layer": _layer(one.element)})
 
     def text(self, words: str, at: Any, size: float = 1.0) -> None:
+        """Add a line of text, `size` times the usual height."""
         attributes = {"layer": "TEXT", "insert": tuple(self.origin + at), "style": "OpenSans"}
         self.space.add_text(words, height=size * self.height, dxfattribs=attributes)
 
     def dimension(self, start: Any, end: Any, line: Any) -> None:
-        """Level or upright, as the ends lie."""
+        """Add a dimension between two points, drawn through `line`. It is level or upright, as they lie."""
         look = {
             "dimtxt": self.height,
             "dimtsz": self.height / 3,
@@ -64,7 +68,7 @@ def _layer(name: str) -> str:
 
 
 def write_dxf(path: Path, designs: Sequence[Design], sluice_on_right: bool) -> None:
-    """In the sections, y is the level."""
+    """Write the sections of both parts, in which y is the level, and the plan under them."""
     sheet, longest = _Sheet(), max(one.floors.length[0] for one in designs)
     sheet.height, right = round(longest / 90, 2), 0.0
     for design in designs:
@@ -84,10 +88,10 @@ def write_dxf(path: Path, designs: Sequence[Design], sluice_on_right: bool) -> N
 def _section(sheet: _Sheet, design: Design) -> None:
     part, rows, gap, toes = design.part, design.profile, sheet.height, design.floors.toes[0]
     pieces = list(outlines.section(design))
-    sheet.draw([*pieces, *outlines.waters(design)])
+    sheet.draw([*pieces, *outlines.water_profiles(design)])
     first, low, last, high = shapely.total_bounds([one.shape for one in pieces])
     sheet.text(f"{design.name.upper()}: SECTION", (first, high + 4 * gap), 1.6)
-    for _, start, end in outlines.stretches(design):
+    for _, start, end in outlines.floor_elements(design):
         sheet.dimension((start, low), (end, low), (start, low - 4 * gap))
     sheet.dimension((first, low), (last, low), (first, low - 7 * gap))
     for x, level, toe, way in zip(
@@ -100,7 +104,7 @@ def _section(sheet: _Sheet, design: Design) -> None:
     behind = design.floors.glacis + design.floors.sizes[0, 3] * np.array([0, 0.25, 0.5, 0.75, 0.95])
     for x in (design.floors.glacis / 2, *behind):
         top, thickness = (np.interp(x, rows["x"], rows[name]) for name in ("top", "thickness"))
-        sheet.dimension((x, top - part.rules.up(thickness)), (x, top), (x, top))
+        sheet.dimension((x, top - part.criteria.round_up(thickness)), (x, top), (x, top))
 
 
 def _plan(sheet: _Sheet, designs: Sequence[Design], sluice_on_right: bool) -> None:

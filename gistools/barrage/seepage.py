@@ -1,4 +1,9 @@
-"""The uplift under a floor by the groundwater solver, for ground that is shallow, layered or anisotropic."""
+"""The uplift under a floor by the groundwater solver, for ground that is shallow, layered or anisotropic.
+
+    ∂/∂x (kx ∂h/∂x) + ∂/∂y (ky ∂h/∂y) = 0,    h = 1 on the bed upstream and 0 downstream
+
+No water passes the floor, the piles, the base or the far ends.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +16,7 @@ import shapely
 from gistools.meshing.finding import Finder
 from gistools.meshing.sizes import Sizes
 from gistools.meshing.triangulate import make_mesh
-from solvers.groundwater.problem import Forcing, Ground, Held
+from solvers.groundwater.problem import BoundaryConditions, HeadBoundary, PorousMedium
 from solvers.groundwater.simulation import solve_steady
 from solvers.headworks.uplift import Floors
 from solvers.mesh.cutting import cut
@@ -21,12 +26,14 @@ from solvers.timeline import Timeline
 DEEP = 6.0  # lengths of the floor: more ground changes the uplift by under 0.1 %
 FAR = 3.0  # depths of the ground, to the ends of the section
 THIN = 2.0  # thicknesses of a layer: the largest triangles along it
-TIP, CORNER, GRADE = 1 / 150, 1 / 25, 0.22  # sizes are shares of the nearest gap
+TIP, CORNER = 1 / 150, 1 / 25  # triangles at a pile's toe and along the floor, as shares of the nearest gap
+GRADE = 0.22  # their growth with distance: faster than in `seepage`, as a search solves many sections
+NEAR_THE_PILE = 0.4  # of its depth: the outflow there is close to a + b x²
 
 
 @dataclass(frozen=True, eq=False)
-class Soils:
-    """Level layers from the top down. The last bottom may be −inf."""
+class SoilLayers:
+    """Level layers from the top down, by their bottoms (m) and conductivities. The last may be −inf."""
 
     bottoms: np.ndarray
     kx: np.ndarray
@@ -34,11 +41,11 @@ class Soils:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
-    """For one metre of head."""
+class UpliftSolution:
+    """The residual head along a floor, the exit gradient and the seepage, for one metre of head."""
 
     x: np.ndarray
-    residual: np.ndarray
+    residual_head: np.ndarray
     exit_gradient: float
     discharge: float
     cells: int
@@ -46,9 +53,12 @@ class Solution:
 
 
 def solve_section(
-    underside: np.ndarray, beds: tuple[float, float], toes: np.ndarray, soils: Soils
-) -> Solution:
-    """`underside` runs downstream from pile to pile; `beds` are the ground levels before and after it."""
+    underside: np.ndarray, beds: tuple[float, float], toes: np.ndarray, soils: SoilLayers
+) -> UpliftSolution:
+    """Mesh and solve the ground under one floor, whose piles reach down to the levels `toes`.
+
+    `underside` runs downstream from pile to pile; `beds` are the ground levels before and after it.
+    """
     (west, east), length = underside[[0, -1], 0], np.ptp(underside[:, 0])
     thickness = -np.diff(np.minimum(np.r_[beds[0], soils.bottoms], beds[0]).clip(beds[0] - DEEP * length))
     resistance = thickness / soils.ky
@@ -88,11 +98,13 @@ def solve_section(
     edges = edges[mesh.normals(edges)[:, 1] > 1e-6 * np.abs(mesh.normals(edges)[:, 0])]
     x = mesh.middles(edges)[:, 0]
     inlet, outlet, floor = edges[x < west], edges[x > east], edges[(x > west) & (x < east)]
-    forcing = Forcing(Timeline(np.zeros(1), np.array([[1.0, 0.0]])), (Held(inlet, 0), Held(outlet, 1)))
-    run = solve_steady(Ground(mesh, tensor, *np.zeros((2, len(mesh)))), forcing)
+    conditions = BoundaryConditions(
+        Timeline(np.zeros(1), np.array([[1.0, 0.0]])), (HeadBoundary(inlet, 0), HeadBoundary(outlet, 1))
+    )
+    run = solve_steady(PorousMedium(mesh, tensor, *np.zeros((2, len(mesh)))), conditions)
     nodes = np.unique(mesh.edge_nodes[floor])
     nodes = nodes[np.argsort(mesh.nodes[nodes, 0])]
-    return Solution(
+    return UpliftSolution(
         mesh.nodes[nodes, 0] / scale,
         run.last.node_head[nodes],
         _exit(
@@ -109,31 +121,35 @@ def solve_section(
 
 
 def _exit(mesh: Mesh, edges: np.ndarray, flows: np.ndarray, pile: float, depth: float) -> float:
-    """At the pile. Single edges scatter, so a curve is fitted to the flow within each distance."""
+    """Give the exit gradient at the pile, from a curve fitted to the flow, as single edges scatter."""
     reach = mesh.nodes[mesh.edge_nodes[edges], 0].max(axis=1) - pile
-    order = np.argsort(reach)[: max((reach < 0.4 * depth).sum(), 4)]
+    order = np.argsort(reach)[: max((reach < NEAR_THE_PILE * depth).sum(), 4)]
     terms = reach[order, None] ** (1, 3)
     return float(np.linalg.lstsq(terms, flows[order].cumsum(), rcond=None)[0][0])
 
 
-class Numerical:
-    """Solves designs and remembers them. The floor has its least thickness, as in Khosla's method."""
+class NumericalUplift:
+    """Finds the uplift of designs by the groundwater solver, and remembers it.
 
-    def __init__(self, soils: Soils, alive: Callable[[], None] = lambda: None) -> None:
-        self._soils, self._alive = soils, alive
-        self.solved: dict[tuple[object, ...], Solution] = {}
+    The floor has its least thickness, as in Khosla's method. A call gives what `analyse_floors` needs.
+    """
 
-    def solution(self, floors: Floors) -> Solution:
+    def __init__(self, soils: SoilLayers, check_cancelled: Callable[[], None] = lambda: None) -> None:
+        self._soils, self._check_cancelled = soils, check_cancelled
+        self.solved: dict[tuple[object, ...], UpliftSolution] = {}
+
+    def solution(self, floors: Floors) -> UpliftSolution:
+        """Solve the ground under one design, unless that has been done."""
         part = floors.part
         if (key := (part.bays.name, floors.glacis, *floors.sizes[0].round(9))) not in self.solved:
-            self._alive()
+            self._check_cancelled()
             beds = part.river.bed, part.floor_level
             brow = floors.glacis * (part.bays.crest - beds[0]) / part.drop  # where the glacis passes the bed
             x = floors.x[0, 0], brow, floors.glacis, floors.x[0, -1]
-            underside = np.column_stack([x, np.repeat(beds, 2) - part.rules.least_thickness])
+            underside = np.column_stack([x, np.repeat(beds, 2) - part.criteria.least_thickness])
             self.solved[key] = solve_section(underside, beds, floors.toes[0], self._soils)
         return self.solved[key]
 
     def __call__(self, floors: Floors) -> tuple[np.ndarray, np.ndarray]:
         found = self.solution(floors)
-        return np.interp(floors.x, found.x, found.residual), np.array([found.exit_gradient])
+        return np.interp(floors.x, found.x, found.residual_head), np.array([found.exit_gradient])

@@ -19,12 +19,12 @@ from gistools.schema.ground_settings import Rivers
 from gistools.writing.ugrid import read_ugrid
 from solvers.timeline import Timeline
 
-QUICKEST_BED = 600.0  # s: a smaller resistance was probably meant in days
+LEAST_RESISTANCE = 600.0  # s: a smaller resistance was probably meant in days
 
 
-@dataclass(frozen=True, eq=False)
-class Stretch:
-    """Of a river, with one level."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RiverSegment:
+    """A piece of a river or a canal that has one water level at a time."""
 
     name: str
     shape: Any
@@ -35,11 +35,13 @@ class Stretch:
 
     @property
     def wetted(self) -> Any:
+        """The polygon that it leaks through."""
         return self.shape if self.shape.area else self.shape.buffer(self.width / 2, cap_style="flat")
 
 
-def doubt_resistance(value: float, problems: Problems, **place: Any) -> None:
-    if value < QUICKEST_BED:
+def check_resistance(value: float, problems: Problems, **place: Any) -> None:
+    """Warn of a bed's resistance (s) that is so small that it was probably meant in days."""
+    if value < LEAST_RESISTANCE:
         problems.warning(
             f"A resistance of {value:g} s is next to none.",
             "It is in seconds: multiply days by 86400.",
@@ -47,36 +49,39 @@ def doubt_resistance(value: float, problems: Problems, **place: Any) -> None:
         )
 
 
-def drawn_rivers(inputs: Inputs, series: Series, problems: Problems) -> list[Stretch]:
+def drawn_rivers(inputs: Inputs, series: Series, problems: Problems) -> list[RiverSegment]:
+    """Read the layer `rivers`. Faulty rows are reported and left out."""
     layer, found = inputs.layers.get("rivers"), []
     for row, given in layer.frame.iterrows() if layer else ():
         assert layer is not None
         levels = None if given["level"] is None else series.resolve(layer, row, "level", height=True)
-        doubt_resistance(given["resistance"], problems, **layer.place(row, "resistance"))
+        check_resistance(given["resistance"], problems, **layer.place(row, "resistance"))
         if not given.geometry.area and np.isnan(given["width"]):
             problems.missing("A line needs a width.", "Give that of the water.", **layer.place(row, "width"))
         elif levels is not None and given["resistance"] > 0:
             bed, shape = np.nan_to_num(given["bed"], nan=-np.inf), shapely.force_2d(given.geometry)
             found.append(
-                Stretch(
-                    given["name"],
-                    shape,
-                    given["width"],
-                    given["resistance"],
-                    bed,
-                    Timeline(series.times, levels),
+                RiverSegment(
+                    name=given["name"],
+                    shape=shape,
+                    width=given["width"],
+                    resistance=given["resistance"],
+                    bed=bed,
+                    levels=Timeline(series.times, levels),
                 )
             )
     return found
 
 
 def results_folder(settings: Rivers, folder: Path) -> Path:
+    """Give the folder that [rivers] results names, however its separators are written."""
     return folder / str(settings.results).replace("\\", "/")
 
 
 def modelled_rivers(
     settings: Rivers, inputs: Inputs, duration: float, folder: Path, problems: Problems
-) -> list[Stretch]:
+) -> list[RiverSegment]:
+    """Read a segment with its levels for each cell of the 1D run that [rivers] results names."""
     if settings.results is None:
         return []
     where = {"file": settings.results, "field": "[rivers] results"}
@@ -127,16 +132,16 @@ def modelled_rivers(
             **where,
         )
         return []
-    doubt_resistance(min(resistances.values()), problems, **where)
+    check_resistance(min(resistances.values()), problems, **where)
     segments = segments.to_crs(inputs.crs) if inputs.crs and segments.crs else segments
     return [
-        Stretch(
-            row.name,
-            row.geometry,
-            row.width,
-            resistances[row.name],
-            row.bed,
-            Timeline(times, levels[:, index]),
+        RiverSegment(
+            name=row.name,
+            shape=row.geometry,
+            width=row.width,
+            resistance=resistances[row.name],
+            bed=row.bed,
+            levels=Timeline(times, levels[:, index]),
         )
         for index, row in enumerate(segments.itertuples())
         if row.width > 0

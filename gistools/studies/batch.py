@@ -14,31 +14,33 @@ from scipy.stats import qmc
 from gistools.problems import InputError, Problem, Problems, RunError
 from gistools.reading.inputs import read_inputs
 from gistools.reading.validation import layer_source
+from gistools.run.case import Case
 from gistools.run.parameters import changed
 from gistools.schema.kinds import Kind
 from gistools.schema.settings import Settings
-from gistools.schema.studies import MOST_RUNS, SCENARIO_TABLE, Variant
-from gistools.studies import batch_story
-from gistools.studies.comparing import Comparison
-from gistools.studies.outcome import Outcome
+from gistools.schema.studies import MOST_RUNS, SCENARIO_TABLE, Parameter, Variant
+from gistools.studies import batch_report
+from gistools.studies.batch_maps import Comparison
+from gistools.studies.members import Member, member_of
 from gistools.studies.responses import LABELS
-from gistools.studies.store import Store
-from gistools.studies.study import Study, leading
-from gistools.studies.subject import Member, member_of
+from gistools.studies.run_result import RunResult
+from gistools.studies.store import BatchStore
+from gistools.studies.study import Study, with_study_report
 
-SAMPLES = 100
+SAMPLES = 100  # by default
 MOST_DIFFERENCES = 12  # from the rows of a table; each named scenario has its own
-BANDS = (5, 50, 95)
+BANDS = (5, 50, 95)  # per cent
 
 
 def conduct(study: Study) -> None:
+    """Run the base case and every member, and write the differences, chances and bands."""
     named, rows = study.variants("scenarios"), _table(study)
     samples = _samples(study, bool(named or rows))
-    _check(study, named, rows)
+    _check_scenarios(study, [*named, *rows])
     product, base = study.base(mapped=True)
     members = [*named, *rows, *samples]
-    with closing(Store(study.out, study.runner.document, study.runner.folder)) as store:
-        outcome = _run(study, store, members)
+    with closing(BatchStore(study.out, study.runner.document, study.runner.folder)) as store:
+        result_of = _run(study, store, members)
         study.close()
         study.runner.progress("Comparing", None)
         comparison = Comparison(product, base, study.settings.batch.flood_depth)
@@ -47,7 +49,7 @@ def conduct(study: Study) -> None:
         ensemble = range(len(members) - len(samples or rows), len(members))
         light = []
         for index, member in enumerate(members):
-            if not (one := outcome(index)).failure:
+            if not (one := result_of(index)).failure:
                 comparison.add(one, member.name if index < apart else "", index in ensemble)
                 if not np.array_equal(one.along.get("profile", ()), base.along.get("profile", ())):
                     message = (
@@ -55,18 +57,22 @@ def conduct(study: Study) -> None:
                         "order if there are as many."
                     )
                     study.problems.warning(message, layer="scenarios", feature=member.name)
-            light.append(replace(one, along={}, grids={}).near(base))
+            light.append(replace(one, along={}, grids={}).with_phases_near(base))
         if all(one.failure for one in light):
             raise RunError([Problem("error", f"Every run failed. '{members[0].name}': {light[0].failure}")])
         cure = "members.csv has them all. Chances count only the runs that ended, and may be too low."
-        study.tell_of(members, light, base, cure)
+        study.warn_of_members(members, light, base, cure)
         tables = _tables([Member("base"), *members], [base, *light], [light[index] for index in ensemble])
         failed = [member.name for member, one in zip(members, light, strict=True) if one.failure]
         summary = {"members": len(members), "failed": failed, "runs": study.runs, **comparison.summary()}
-        told = batch_story.tell(tables, comparison, base, [member.name for member in members[:apart]])
+        told = batch_report.build_report(
+            tables, comparison, base, [member.name for member in members[:apart]]
+        )
         own = [replace(one, topic=f"{one.topic}, base case") for one in product.story.findings]
         product = replace(product, story=replace(product.story, findings=own))
-        product = leading(comparison.onto(product), *told, tables=tables, summary={"batch": summary})
+        product = with_study_report(
+            comparison.onto(product), *told, tables=tables, summary={"batch": summary}
+        )
         study.runner.write(study.ready.job, product, study.staging, study.out)
         if not failed:
             store.remove()
@@ -114,39 +120,53 @@ def _samples(study: Study, others: bool) -> list[Member]:
     return [Member(f"sample {index + 1}", values) for index, values in enumerate(study.sampled(shares))]
 
 
-def _check(study: Study, named: list[Member], rows: list[Member]) -> None:
-    """A target that does not exist is a mistake in the batch. A value that fails is one member's."""
-    study.check_names([*named, *rows], "scenarios")
-    for one in study.parameters:
-        role, factor = one.target.partition(".")[0], " It is a factor." * (one.mode == "scale")
-        given = ((member.name, member.values.get(one.label)) for member in (*named, *rows))
-        for name, value in [
-            pair for pair in given if isinstance(pair[1], int | float) and not one.min <= pair[1] <= one.max
-        ][:1]:
-            message = f"It sets the parameter '{one.label}' to {value:g}, outside its range.{factor}"
-            study.problems.warning(message, layer="scenarios", feature=name)
-        for scenario in study.settings.scenarios if one.value is not None and one.mode == "set" else ():
-            if role in scenario.layers and one.label not in scenario.set:
-                message = (
-                    f"The value of the parameter '{one.label}' takes the place of {one.target} in its own "
-                    "layer too."
-                )
-                study.problems.warning(
-                    message,
-                    "Set it in the scenario, or narrow it with where.",
-                    layer="scenarios",
-                    feature=scenario.name,
-                )
-    case, seen = study.runner.case, set()
-    for member in (member for member in (*named, *rows) if member.variant is None):
-        fresh = [change for change in member.changes if (change.target, change.mode) not in seen]
-        seen |= {(change.target, change.mode) for change in fresh}
-        changed(case.settings, case.inputs, fresh, found := Problems())
-        study.problems.extend(one for one in found.errors if one.field == "target")
+def _check_scenarios(study: Study, scenarios: list[Member]) -> None:
+    study.check_names(scenarios, "scenarios")
+    for parameter in study.parameters:
+        _check_range(parameter, scenarios, study.problems)
+        _check_own_layers(parameter, study.settings.scenarios, study.problems)
+    _check_targets(study.runner.case, scenarios, study.problems)
     study.problems.raise_errors()
 
 
-def _run(study: Study, store: Store, members: list[Member]) -> Callable[[int], Outcome]:
+def _check_range(parameter: Parameter, scenarios: list[Member], problems: Problems) -> None:
+    """Warn of the first scenario that sets a parameter outside its range."""
+    for member in scenarios:
+        value = member.values.get(parameter.label)
+        if isinstance(value, int | float) and not parameter.min <= value <= parameter.max:
+            message = f"It sets the parameter '{parameter.label}' to {value:g}, outside its range."
+            message += " It is a factor." * (parameter.mode == "scale")
+            problems.warning(message, layer="scenarios", feature=member.name)
+            return
+
+
+def _check_own_layers(parameter: Parameter, scenarios: list[Variant], problems: Problems) -> None:
+    """Warn where a parameter's value overwrites a field of a layer that a scenario brings."""
+    if parameter.value is None or parameter.mode != "set":
+        return
+    for scenario in scenarios:
+        if parameter.target.partition(".")[0] in scenario.layers and parameter.label not in scenario.set:
+            problems.warning(
+                f"The value of the parameter '{parameter.label}' takes the place of {parameter.target} "
+                "in its own layer too.",
+                "Set it in the scenario, or narrow it with where.",
+                layer="scenarios",
+                feature=scenario.name,
+            )
+
+
+def _check_targets(case: Case, scenarios: list[Member], problems: Problems) -> None:
+    """Refuse a target that does not exist. A value that fails is left to fail its own member."""
+    seen = set[tuple[str, str]]()
+    for member in (member for member in scenarios if member.variant is None):
+        fresh = [change for change in member.changes if (change.target, change.mode) not in seen]
+        seen |= {(change.target, change.mode) for change in fresh}
+        changed(case.settings, case.inputs, fresh, found := Problems())
+        problems.extend(one for one in found.errors if one.field == "target")
+
+
+def _run(study: Study, store: BatchStore, members: list[Member]) -> Callable[[int], RunResult]:
+    """Run the members that are not in the store, and give a function that fetches any member's result."""
     keys, done, failed = [store.key(member) for member in members], store.done(), {}
     waiting = [index for index, key in enumerate(keys) if key not in done]
     if resumed := len(members) - len(waiting):
@@ -154,18 +174,18 @@ def _run(study: Study, store: Store, members: list[Member]) -> Callable[[int], O
     for number, (at, packed) in enumerate(
         study.stream([members[index] for index in waiting], "maps"), resumed + 1
     ):
-        if (one := Outcome.from_bytes(packed)).failure:
-            failed[waiting[at]] = one
+        if packed.failed:  # not stored, so that it is tried again
+            failed[waiting[at]] = RunResult.from_bytes(packed.data)
         else:
-            store.put(keys[waiting[at]], packed)
+            store.put(keys[waiting[at]], packed.data)
         study.runner.progress("Running the batch", number / len(members))
     return lambda index: failed.get(index) or store.get(keys[index])
 
 
 def _tables(
-    members: list[Member], outcomes: list[Outcome], ensemble: list[Outcome]
+    members: list[Member], results: list[RunResult], ensemble: list[RunResult]
 ) -> dict[str, pd.DataFrame]:
-    pairs, base = list(zip(members, outcomes, strict=True)), outcomes[0].stations
+    pairs, base = list(zip(members, results, strict=True)), results[0].stations
     listed = pd.DataFrame(
         {"member": member.name, "status": "failed" if one.failure else "done"}
         | {
@@ -192,7 +212,7 @@ def _tables(
     if (
         ensemble
         and sizes[0]
-        and all(one.is_like(outcomes[0]) for one in ensemble if not one.failure)
+        and all(one.has_rows_of(results[0]) for one in ensemble if not one.failure)
         and (alike := [one.stations for one in ensemble if not one.failure])
     ):
         labels, parts = {name: base[name] for name in LABELS if name in base}, []

@@ -18,14 +18,14 @@ from gistools.run.job import Detail, Product
 from gistools.run.parameters import own_value
 from gistools.run.runner import Runner
 from gistools.schema.studies import Parameter, Studied
-from gistools.studies.cluster import ClusterPool
-from gistools.studies.local import LocalPool
-from gistools.studies.outcome import Outcome
-from gistools.studies.subject import Member, Subject, member_of
+from gistools.studies.cluster_pool import ClusterPool
+from gistools.studies.local_pool import LocalPool
+from gistools.studies.members import Member, MemberRunner, member_of
+from gistools.studies.run_result import PackedResult, RunResult
 
 
 class Study:
-    """Its files go to `staging` now, and will be in `out`."""
+    """A checked model with its parameters and its workers. Files go to `staging`, and end in `out`."""
 
     def __init__(
         self,
@@ -40,18 +40,20 @@ class Study:
             raise InputError(f"A {settings.kind} model fits itself, and has no parameters. Use thalweg run.")
         self.runner, self.ready, self.staging, self.out = runner, ready, staging, out
         self.settings, self.parameters, self.problems = settings, settings.parameters, runner.problems
-        self.subject = Subject(runner.document, runner.folder, runner.case)
+        self.member_runner = MemberRunner(runner.document, runner.folder, runner.case)
         self.names, self.runs, self._seconds = [one.label for one in self.parameters], 0, 0.0
         self._workers = workers
         self._pool: LocalPool | ClusterPool | None = (
-            ClusterPool(self.subject, scheduler) if scheduler else None
+            ClusterPool(self.member_runner, scheduler) if scheduler else None
         )
 
     def close(self) -> None:
+        """Stop the workers, or leave the cluster."""
         if self._pool:
             self._pool.close()
 
     def require_parameters(self) -> None:
+        """Raise InputError if the model has no parameters."""
         if not self.parameters:
             cure = (
                 'Add [[parameters]] with target = "reaches.manning", min = 0.01 and max = 0.1, or the like.'
@@ -59,58 +61,63 @@ class Study:
             raise InputError([Problem("error", "The model has no parameters to vary.", cure)])
 
     @cached_property
-    def own(self) -> np.ndarray:
-        """The model's value of each parameter; NaN where it has none."""
+    def base_values(self) -> np.ndarray:
+        """The model's own value of each parameter. It is NaN where the model has none."""
         case = self.runner.case
         return np.array([own_value(one, case.settings, case.inputs) for one in self.parameters])
 
     @cached_property
     def start(self) -> np.ndarray:
+        """The values that a search starts from: the model's own, or else the middle of the range."""
         middles = [
             np.sqrt(one.min * one.max) if one.min > 0 else (one.min + one.max) / 2 for one in self.parameters
         ]
-        return np.where(np.isnan(self.own), middles, self.own)
+        return np.where(np.isnan(self.base_values), middles, self.base_values)
 
     def sampled(self, shares: np.ndarray) -> list[dict[str, float]]:
-        """The values at rows of quantiles."""
+        """Turn rows of quantiles into the parameters' values, each by its distribution."""
         columns = [_quantile(*own) for own in zip(self.parameters, shares.T, self.start, strict=True)]
         return [dict(zip(self.names, row, strict=True)) for row in np.transpose(columns).tolist()]
 
     def variants(self, key: str) -> list[Member]:
+        """Make a member of each entry of the list `key`, which is "scenarios" or "events"."""
         listed = getattr(self.settings, key)
         return [member_of(one, (key, index), self.settings) for index, one in enumerate(listed)]
 
     def check_names(self, members: Sequence[Member], role: str) -> None:
+        """Report each member whose name is taken, whatever its case."""
         taken = {"base"}
         for member in members:
             if member.name.casefold() in taken:
                 self.problems.error("Its name is taken.", "Give it another.", layer=role, feature=member.name)
             taken.add(member.name.casefold())
 
-    def base(self, mapped: bool) -> tuple[Product, Outcome]:
-        """The model as it stands, with all its results."""
+    def base(self, mapped: bool) -> tuple[Product, RunResult]:
+        """Solve the model as it stands, with all its results."""
         product = self.ready.solve(self.staging)
         self._seconds = product.summary["solve_seconds"]
-        return product, Outcome.of(product, self.problems, self.ready.job.inputs.start, mapped)
+        return product, RunResult.of(product, self.problems, self.ready.job.inputs.start, mapped)
 
-    def stream(self, members: Sequence[Member], detail: Detail) -> Iterator[tuple[int, bytes]]:
-        self._pool = self._pool or LocalPool(self.subject, self._workers, self._seconds)
+    def stream(self, members: Sequence[Member], detail: Detail) -> Iterator[tuple[int, PackedResult]]:
+        """Run members, and yield each one's index and packed result as it finishes."""
+        self._pool = self._pool or LocalPool(self.member_runner, self._workers, self._seconds)
         for found in self._pool.run(members, detail):
             self.runs += 1
             yield found
 
-    def outcomes(self, members: Sequence[Member], stage: str, counted: bool = True) -> list[Outcome]:
+    def results(self, members: Sequence[Member], stage: str, counted: bool = True) -> list[RunResult]:
+        """Run members for their figures alone, and give their results in order."""
         found = {}
         for index, packed in self.stream(members, "figures"):
-            found[index] = Outcome.from_bytes(packed)
+            found[index] = RunResult.from_bytes(packed.data)
             self.runner.progress(stage, len(found) / len(members) if counted else None)
         return [found[index] for index in range(len(members))]
 
-    def tell_of(
-        self, members: Sequence[Member], outcomes: Sequence[Outcome], base: Outcome, cure: str
+    def warn_of_members(
+        self, members: Sequence[Member], results: Sequence[RunResult], base: RunResult, cure: str
     ) -> None:
-        """The failures, and the warnings that the model itself does not give."""
-        pairs = list(zip(members, outcomes, strict=True))
+        """Warn of the members that failed, and of those with warnings that the base case lacks."""
+        pairs = list(zip(members, results, strict=True))
         if failed := [(member.name, one.failure) for member, one in pairs if one.failure]:
             message = f"{len(failed):,} of {count(len(pairs), 'run')} failed. The first is '{failed[0][0]}':"
             self.problems.warning(f"{message} {failed[0][1].splitlines()[0]}", cure)
@@ -125,10 +132,10 @@ class Study:
             )
 
 
-def leading(
+def with_study_report(
     product: Product, lead: str, findings: Sequence[Finding], sections: Sequence[Section], **more: Any
 ) -> Product:
-    """With a study's part of the report before the model's own. `more` is for Product.adding."""
+    """Put a study's part of the report before the model's own. `more` is for Product.adding."""
     story = product.story
     kept = [*findings, *(one for one in story.findings if one.alarming)]
     told = replace(story, lead=f"{lead} {story.lead}", findings=kept, sections=[*sections, *story.sections])

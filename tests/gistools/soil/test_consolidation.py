@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 import shapely
 
+from gistools.soil.maps import Maps
+from solvers.soil import perturbation
 from solvers.soil.fundamental import bessel_table, fundamental
-from solvers.soil.inversion import Inversion
+from solvers.soil.laplace_inversion import LaplaceInversion
 from solvers.soil.materials import Modes, Soil
 from tests.support.footings import (
     CLAY,
@@ -53,8 +55,8 @@ def test_the_fundamental_solution_satisfies_the_equations(s):
     def carried(at):
         """Stress and flow, by direction, source and component, from the constitutive laws."""
         gradient, pressures = slope(lambda x: green(x, s)[0], at), green(at, s)[0][:, 2:]
-        swelling = gradient[0, :, 0] + gradient[1, :, 1]
-        normal = (SOIL.constrained[0] - 2 * shear) * swelling - pressures @ shares
+        dilatation = gradient[0, :, 0] + gradient[1, :, 1]
+        normal = (SOIL.constrained[0] - 2 * shear) * dilatation - pressures @ shares
         stress = shear * (gradient[:, :, :2] + gradient[:, :, :2].T) + np.eye(2)[:, None] * normal[:, None]
         return np.concatenate([stress, -SOIL.mobility[0] * gradient[:, :, 2:] / s], axis=2)
 
@@ -78,7 +80,7 @@ def test_a_small_ring_holds_the_unit_force_or_source():
 
 
 def test_the_inversion_meets_known_transforms():
-    inversion, times = Inversion(1e-3, 1.0), np.geomspace(1e-3, 1, 40)
+    inversion, times = LaplaceInversion(1e-3, 1.0), np.geomspace(1e-3, 1, 40)
     step, s = inversion.weights(times, np.arange(2.0), np.ones(2)), inversion.s
     assert step @ (s / (s + 30)) == pytest.approx(np.exp(-30 * times), abs=1e-3)
     assert step @ (s / (s + 30) ** 2) == pytest.approx(times * np.exp(-30 * times), abs=1e-4)
@@ -231,3 +233,18 @@ def test_a_preload_that_is_taken_off_is_told_where_it_settled_most():
         .summary
     )
     assert (summary["place"][1], summary["max_settlement"]) == pytest.approx((0, 80 / 9600), rel=0.005)
+
+
+def test_a_study_of_uniform_soil_maps_only_its_base_case_and_makes_no_correction(monkeypatch):
+    made, settlement = [], Maps.settlement
+    monkeypatch.setattr(Maps, "settlement", lambda maps: made.append(1) or settlement(maps))
+    monkeypatch.delattr(perturbation, "weights_from_centres")
+    parameters = [{"target": "domain.modulus", "min": 4000, "max": 12000}]
+    model = section(
+        (0, -4, 2, 0), CLAY, LOAD, [(1, 0)], 1000, 2, grid={"spacing": 1.5}, parameters=parameters
+    )
+    rows = model.sensitivity(workers=1).table("sensitivity").set_index("quantity")
+    assert rows.loc["Greatest settlement (m)", ["down", "up"]].tolist() == pytest.approx(
+        80 / 9600 / np.array([0.8, 1.2]), rel=1e-3
+    )
+    assert len(made) == 1
