@@ -17,8 +17,8 @@ from gistools.schema.flood_settings import FloodInitial, FloodSettings
 from gistools.schema.quality_settings import inputs_of
 from gistools.writing.ugrid import read_ugrid
 from solvers.mesh.triangles import Mesh
-from solvers.quality.problem import Chemistry
 from solvers.quality.concentrations import complete
+from solvers.quality.problem import Chemistry
 from solvers.shallow_water.problem import Water, inflow_edges
 
 SAME = 1e-3  # m by which a node or a bed may differ from that of an earlier run

@@ -115,14 +115,14 @@ class Comparison:
                 **self._channels.place(point) | {"geometry": self._centre(wrong[first])},
             )
 
-    def check_resolution(self, discharge: np.ndarray, problems: Problems) -> None:
-        """Say how much of the network has a channel too narrow for the terrain's cells."""
+    def check_resolution(self, discharge: np.ndarray, problems: Problems) -> bool:
+        """Say how much of the network has a channel too narrow for the terrain's cells. Tells if it is much."""
         channels, cell = self._channels, self._dem.cell_size
         judged = channels.from_terrain[channels.network.reach] & (discharge > 0) & (self.modelled > 0)
         # Where the terrain shows no channel, the water spreads: so the usual width of such a river counts too.
         narrow = judged & ((self._sections[1] < 0.95 * RESOLVED * cell) | (regime_width(discharge) < cell))
-        if not narrow.any():
-            return
+        if self.lengths[narrow].sum() <= 0.02 * self.lengths[judged].sum():
+            return False
         share = self.modelled[narrow].sum() / self.modelled[judged].sum()
         where = channels.place(int(np.where(narrow, discharge, 0).argmax())) | {
             "layer": "terrain",
@@ -145,6 +145,7 @@ class Comparison:
             problems.note(
                 f"Its cells of {cell:.3g} m are too coarse for the smaller streams: {extent}", **where
             )
+        return bool(share > UNRESOLVED_SHARE)
 
     def check_ceilings(self, problems: Problems) -> None:
         """Warn where the water stands higher than its valley was tabulated."""

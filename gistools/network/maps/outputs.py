@@ -62,7 +62,7 @@ def with_flood_map(
     spilling = next((i for i in order if spills[i]), order[0])
     warn_of_spills(spills[spilling], channels, flows[spilling], problems)
     largest.check_depths(flows[order[0]], problems)
-    largest.check_resolution(np.abs(discharges[order[0]]), problems)
+    too_coarse = largest.check_resolution(np.abs(discharges[order[0]]), problems)
     largest.check_ceilings(problems)
 
     columns = {"profile": names} if names else {}
@@ -82,7 +82,7 @@ def with_flood_map(
         ),
         *rasters,
     ]
-    figures = largest.figures | {"spills": len(spills[spilling]), "agrees": agrees}
+    figures = largest.figures | {"spills": len(spills[spilling]), "agrees": agrees, "too_coarse": too_coarse}
     if largest.figures["flooded_area"]:
         figures["deepest_at"] = list(largest.deepest_place.coords[0])
     by_flow = {name: one.figures for name, one in zip(names, comparisons, strict=False)}
@@ -120,6 +120,9 @@ def map_findings(product: Product) -> list[Finding]:
     findings = [
         Finding("Water on the map", amount(figures["volume"], "m³"), text, alarming=not figures["agrees"])
     ]
+    if figures["too_coarse"]:
+        text = "Its cells cannot show the channels that hold much of the water, so the map is a rough guess."
+        findings.append(Finding("The terrain", "Too coarse", text, alarming=True))
     for layer in (layer for layer in product.vectors if layer.name == "spills"):
         rows = (
             layer.frame[layer.frame["profile"] == layer.shown_profile] if layer.shown_profile else layer.frame

@@ -20,7 +20,7 @@ from gistools.network.valleys.rivers import string_rivers
 from gistools.problems import Problems
 from gistools.reading.inputs import Inputs
 from gistools.reading.layer import Layer
-from gistools.reading.tables.cells import to_text
+from gistools.reading.tables.cells import MISSING, to_text
 from gistools.reading.vectors.names import unique
 from gistools.report.wording import count, distance, figure
 from gistools.schema.channel_settings import Prepare, SteadySettings
@@ -113,8 +113,10 @@ def _named(layer: Layer, problems: Problems) -> Layer:
     if layer.raw is None or (layer.frame["given_name"] != "").any() or len(columns) != 1:
         return layer
     given = to_text(layer.raw.columns[columns[0]])[layer.frame["source_row"]]
+    given[np.isin(np.char.lower(given.astype(str)), ["none", *MISSING])] = ""
     if not (given != "").any():
         return layer
+    problems.withdraw(layer="reaches", field="name", severity="note")
     problems.note(
         f"Names are taken from the column '{layer.raw.headers[columns[0]]}'.",
         file=layer.file,

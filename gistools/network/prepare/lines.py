@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from gistools.network.forcing.boundaries import OUTLETS
 from gistools.network.prepare.areas import Drained, drained
 from gistools.network.prepare.clip import clip_links, length_of
+from gistools.network.prepare.dams import below_dams
 from gistools.network.prepare.extend import extensions, missing_outlets
 from gistools.network.prepare.graph import Graph, Link, connected, in_standard_direction
 from gistools.network.prepare.move import Mover
@@ -46,6 +47,7 @@ def prepare_lines(
     terrain = Drained([np.zeros(2)] * len(graph.links), [])
     if with_areas and steps.catchment:
         terrain = drained(graph, steps.catchment, steps.outside, snap)
+    graph, terrain = steps.start_below_dams(graph, terrain)
     return PreparedLines(graph, terrain, steps.boundaries_on(graph), list(steps.problems))
 
 
@@ -106,7 +108,10 @@ class _Steps:
             self.problems.note(
                 "It lies on another line, and was left out.", **self._place(links[i], lines[i])
             )
-        graph = self._connected([link for i, link in enumerate(links) if i not in twice])
+        # Pieces that meet exactly go first, or one shorter than the snap would be snapped to itself.
+        graph = self._connected(
+            connected([link for i, link in enumerate(links) if i not in twice], 0.0).links
+        )
         if joined := [link for link in graph.links if len(link.rows) > 1]:
             pieces = len({row for link in joined for row in link.rows})
             self.problems.note(
@@ -205,6 +210,18 @@ class _Steps:
         for link in (link for link in graph.links if link.drawn < 0):
             self.problems.note("It is drawn upstream, and was turned round.", **self._place(link, link.line))
         return graph
+
+    def start_below_dams(self, graph: Graph, terrain: Drained) -> tuple[Graph, Drained]:
+        """Start a river that comes in over a dam at its foot."""
+        if self.dem is None or not self.outside:
+            return graph, terrain
+        graph, terrain, heights = below_dams(graph, terrain, self.dem)
+        for link, height in heights.items():
+            self.problems.note(
+                f"It enters the terrain over a dam or a cliff {height:.0f} m high, so the model starts at its foot.",
+                **self._place(graph.links[link], shapely.Point(graph.places[graph.ends[link, 0]])),
+            )
+        return graph, terrain
 
     def move(self, graph: Graph) -> Graph:
         """Move the lines that lie off the valley bottom."""

@@ -25,6 +25,7 @@ from solvers.terrain.valley import BedProfile, find_valley
 UNKNOWN_FLOW = 256.0  # m³/s, to size the search where levels alone drive the flow
 OVER_STRUCTURE = 10.0  # m that a structure may raise the water over its crest or its bed
 NARROWEST, WIDEST = 300.0, 5000.0  # m to each side of a river that its valley is searched
+ARM_SHARE = 0.5  # a cell is a side arm's if it is this much nearer to it than to the main river
 SECTION_SPREAD = (
     4.0  # water is mapped up to this many times as far from the river as its drawn sections reach
 )
@@ -104,6 +105,8 @@ def survey_valleys(
         cells = find_valley(
             dem.ground, bed.cells, bed.line, profile, half_width=half_width, walls=walls, slots=dem.slots
         )
+        if topology.degree[bed.river.junctions[0]] > 2:
+            _share_with_arm(cells, len(bed.cells), valleys)
         walls[bed.cells] = True  # a tributary's water does not cross a larger river
         smooth = cells
         if burnt is not None:  # a burnt channel has vertical banks, not ones that slope into the next cell
@@ -111,6 +114,19 @@ def survey_valleys(
             smooth["floor"] += burnt[cells["cell"]]
         valleys.append(Valley(bed, profile, cells, side_rises(dem.ground, smooth, dem.slots)))
     return Survey(dem, valleys, conditioner.hidden, spacing, list(problems))
+
+
+def _share_with_arm(arm: Records, seeds: int, larger: Sequence[Valley]) -> None:
+    """Divide the ground between a side arm and the rivers that it leaves, or it would carry their flow twice."""
+    low, high = arm["cell"].min(), arm["cell"].max()
+    for valley in larger:
+        near = np.flatnonzero((valley.cells["cell"] >= low) & (valley.cells["cell"] <= high))
+        _, own, other = np.intersect1d(arm["cell"], valley.cells["cell"][near], True, True)
+        other = near[other]
+        both = (arm["opening"][own] < np.inf) & (valley.cells["opening"][other] < np.inf)
+        to_arm = np.abs(arm["offset"][own]) < ARM_SHARE * np.abs(valley.cells["offset"][other])
+        valley.cells["opening"][other[both & to_arm & (other >= len(valley.bed.cells))]] = np.inf
+        arm["opening"][own[both & ~to_arm & (own >= seeds)]] = np.inf
 
 
 def _bounds(inputs: Inputs, topology: Topology, widths: np.ndarray) -> np.ndarray:

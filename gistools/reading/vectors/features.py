@@ -104,7 +104,8 @@ def _has_heights(raw: RawLayer, role: Role, source: LayerSource) -> bool:
 def _report_names(given: np.ndarray, names: np.ndarray, report: Report) -> None:
     if (missing := given == "").any():
         report.note(
-            f"Names were made up for {count(int(missing.sum()), 'feature')}: {listing(names[missing], 3)}."
+            f"Names were made up for {count(int(missing.sum()), 'feature')}: {listing(names[missing], 3)}.",
+            field="name",
         )
     renamed = np.flatnonzero(~missing & (given != names))
     for row in renamed[:MOST_ROWS]:

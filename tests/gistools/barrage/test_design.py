@@ -11,7 +11,7 @@ import shapely
 
 from gistools import InputError, Model
 from gistools.barrage.seepage import NumericalUplift, SoilLayers, solve_section
-from gistools.cli.edit import patch_model
+from gistools.editing import patch_model
 from gistools.samples import copy_sample
 from solvers.headworks.design_data import Bays, DesignCriteria, RateBands, River
 from solvers.headworks.least_cost import LeastCostSearch, analyse_by
