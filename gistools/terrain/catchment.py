@@ -60,9 +60,10 @@ class Catchment:
         """The k of Flint's law, as the median over the terrain's own streams; NaN if it has none."""
         counts = self.counts
         streams = np.flatnonzero(counts >= SMALLEST_STREAM)
-        streams = streams[:: len(streams) // MOST_SAMPLES + 1].astype(np.int32)
+        streams = streams[:: len(streams) // MOST_SAMPLES + 1]
         slopes = (
-            mean_slopes(self.dem.ground, self.drainage.receiver, streams, SLOPE_STEPS) / self.dem.cell_size
+            mean_slopes(self.dem.ground, self.drainage.receiver, streams.astype(np.int32), SLOPE_STEPS)
+            / self.dem.cell_size
         )
         values = (np.maximum(slopes, FLATTEST) * (counts[streams] * self.cell_area) ** CONCAVITY)[
             np.isfinite(slopes)

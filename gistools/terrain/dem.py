@@ -84,7 +84,7 @@ class Dem:
         cells = self.cells_at(positions)
         return (cells >= 0) & ~self.outside.ravel()[cells]
 
-    def touched(self, shapes: Sequence[shapely.Geometry]) -> np.ndarray:
+    def touched(self, shapes: Sequence[shapely.Geometry] | np.ndarray) -> np.ndarray:
         """Mark the cells that any of some shapes touches."""
         from rasterio import features
 
@@ -103,7 +103,7 @@ class Dem:
         return self.positions(points), round(known[-1] / self.cell_size / count, 9)
 
 
-def read_dem(terrain: Terrain, bounds: Sequence[float], purpose: str, problems: Problems) -> Dem:
+def read_dem(terrain: Terrain, bounds: Sequence[float] | np.ndarray, purpose: str, problems: Problems) -> Dem:
     """Read the terrain within some bounds. `purpose` starts the note that its cells had to be enlarged."""
     west, south = np.maximum(bounds[:2], terrain.bounds[:2])
     east, north = np.minimum(bounds[2:], terrain.bounds[2:])
@@ -116,4 +116,4 @@ def read_dem(terrain: Terrain, bounds: Sequence[float], purpose: str, problems: 
             "To keep the terrain's own cells, model the network in parts.",
             file=terrain.file, layer="terrain",
         )  # fmt: skip
-    return Dem(*terrain.read(bounds, size))
+    return Dem(*terrain.read(list(bounds), size))

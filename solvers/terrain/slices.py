@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.compiled import Records, compiled, inlined, kernel, record
+from solvers.compiled import Records, compiled, inlined, record
 from solvers.terrain.queue import Cells, Floats, Heights, neighbour
 from solvers.terrain.valley import AT_EDGE, BedProfile, flowing_depth
 
@@ -113,10 +113,30 @@ def _row_depths(wetting: Floats, widths: Floats, top: float) -> Floats:
 @inlined
 def _power(depth: float, exponent: float) -> float:
     """Give depth^exponent, quickly for the two laws that there are."""
-    return np.sqrt(depth) if exponent == 0.5 else np.cbrt(depth * depth)
+    if exponent == 0.5:
+        return np.sqrt(depth)
+    # depth^(−1/3) to within 4 % from the bits of a float32, and then by Newton's method: thrice as fast as cbrt.
+    root = np.float64(np.int32(0x54A2FA8C - np.float32(depth + 1e-30).view(np.int32) // 3).view(np.float32))
+    for _ in range(3):
+        root *= 4 / 3 - depth * root * root * root / 3
+    return depth * root
 
 
-@kernel
+@inlined
+def _cell_shape(rises: Heights) -> tuple[float, float, float, float]:
+    """Give a cell's mean rise over its centre, the variance about that, its mean squared slope and its relief."""
+    east, west, south, north = rises[0], rises[1], rises[2], rises[3]
+    steep = 0.5 * (east * east + west * west + south * south + north * north)
+    variance = steep / 48 + ((east - west) ** 2 + (south - north) ** 2) / 64
+    return (
+        (east + west + south + north) / 8,
+        variance,
+        steep,
+        max(abs(east), abs(west)) + max(abs(south), abs(north)),
+    )
+
+
+@inlined
 def _sloping_cell(depth: float, rises: Heights, exponent: float) -> tuple[float, float, float, float]:
     """Give the wet share, mean depth, wetted length and mean depth^(1+p) of a cell, in four sloping quarters.
 
@@ -125,7 +145,7 @@ def _sloping_cell(depth: float, rises: Heights, exponent: float) -> tuple[float,
     wet = area = length = carried = 0.0
     for quarter in range(4):
         east, south = rises[quarter >> 1], rises[2 + (quarter & 1)]
-        middle, spread = depth - 0.25 * (east + south), 0.25 * np.hypot(east, south)
+        middle, spread = depth - 0.25 * (east + south), 0.25 * np.sqrt(east * east + south * south)
         deep = middle + spread
         if deep <= 0:
             continue
@@ -195,12 +215,14 @@ def tabulate_slices(
         bed, exponent = profile.bed[point] - profile.datum[point], roughness.exponent[point]
         wetting = np.array([max(cells[i].opening, cells[i].floor, bed) - bed for i in members])
         depths = _row_depths(wetting, widths, profile.ceiling[point] - profile.bed[point])
-        rows, sums = np.zeros(len(depths), SLICE_ROW), np.zeros((len(depths), 5))
+        rows: Records = np.zeros(len(depths), SLICE_ROW)
+        sums = np.zeros((len(depths), 5))
         for i, share, starts in zip(members, widths, wetting):  # noqa: B905 (numba has no strict)
             one, width = cells[i], share * cell_size * cells[i].gradient
             if one.border == AT_EDGE:
                 edges[point] = min(edges[point], starts)
             ease = roughness.coefficient[i] * np.sqrt(one.gradient)
+            rise, variance, steepness, relief = _cell_shape(rises[i])
             lowest = 0.5 * (min(rises[i, 0], rises[i, 1], 0.0) + min(rises[i, 2], rises[i, 3], 0.0))
             for k in range(np.searchsorted(depths, starts + lowest, "right"), len(depths)):
                 # A cell below the point's bed counts from that bed: the rest is a pit.
@@ -209,9 +231,17 @@ def tabulate_slices(
                     rows[k].area += width * flowing
                     rows[k].left_width += width * (one.offset > 0)
                     rows[k].right_width += width * (one.offset <= 0)
-                wet, area, steep, carried = _sloping_cell(
-                    flowing if flowing > 0 else depths[k] - starts, rises[i], exponent
-                )
+                if flowing > relief:  # well under water, where its quarters need not be told apart
+                    wet, area, steep = 1.0, flowing - rise, steepness
+                    carried = (
+                        area
+                        * _power(area, exponent)
+                        * (1 + 0.5 * exponent * (1 + exponent) * variance / area**2)
+                    )
+                else:
+                    wet, area, steep, carried = _sloping_cell(
+                        flowing if flowing > 0 else depths[k] - starts, rises[i], exponent
+                    )
                 sums[k, 0] += width * wet
                 sums[k, 1] += width * area
                 sums[k, 2] += width * np.sqrt(wet * (wet + steep / cell_size**2))

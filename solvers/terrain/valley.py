@@ -26,6 +26,7 @@ CATCHING_UP = 3.0  # κ: how much faster than the river the water behind a sill 
 SHALLOW_HOLLOW = 0.5  # m below its sill: a hollow up to this deep opens as soon as the sill is topped
 LATE_OPENING = 0.25  # a deeper one waits until the sill is under this share of its further depth
 RUNOFF = 1.0  # m below the river's bed: a hollow that drains to here is another valley
+SMALL_HOLLOW, FEWEST_CELLS = 5000.0, 12  # m², or cells: a smaller one is a scour hole or the foot of a fall
 IN_HOLLOW = 0.02  # m below its sill, at least
 STEEPEST_GRADIENT = 20.0  # of the chainage: across the neck of a meander, flow is critical long before this
 
@@ -181,18 +182,25 @@ def _fill_pits(ground: Heights, cells: Records, seeds: int, slots: Cells) -> Non
 
 
 @compiled
-def grow(
-    shape: tuple[int, int], cells: Records, slots: Cells, marked: np.ndarray, passable: np.ndarray
-) -> None:
-    """Mark, in place, every passable cell that shares a side with a marked one, and so on."""
-    waiting = list(np.flatnonzero(marked))
-    while waiting:
-        row, column = divmod(cells[waiting.pop()].cell, shape[1])
-        for side in range(4):
-            other = neighbour(shape, row, column, side)
-            if other >= 0 and slots[other] >= 0 and passable[slots[other]] and not marked[slots[other]]:
-                marked[slots[other]] = True
-                waiting.append(np.int64(slots[other]))
+def _patches(
+    shape: tuple[int, int], cells: Records, slots: Cells, seeds: np.ndarray, passable: np.ndarray
+) -> Cells:
+    """Give each cell the size of the patch of passable cells that it shares with a seed, or 0."""
+    sizes, members = np.zeros(len(cells), np.int32), np.empty(len(cells), np.int32)
+    for seed in np.flatnonzero(seeds):
+        if sizes[seed]:
+            continue
+        members[0], sizes[seed], at, count = seed, 1, 0, 1
+        while at < count:
+            row, column = divmod(cells[members[at]].cell, shape[1])
+            for side in range(4):
+                other = neighbour(shape, row, column, side)
+                if other >= 0 and slots[other] >= 0 and passable[slots[other]] and not sizes[slots[other]]:
+                    members[count], sizes[slots[other]], count = slots[other], 1, count + 1
+            at += 1
+        for member in members[:count]:
+            sizes[member] = count
+    return sizes
 
 
 def find_valley(
@@ -202,6 +210,7 @@ def find_valley(
     profile: BedProfile,
     *,
     half_width: float,
+    cell_size: float,
     walls: np.ndarray,
     slots: Cells,
 ) -> Records:
@@ -215,10 +224,10 @@ def find_valley(
     bed = np.interp(cells["chainage"], profile.chainage, profile.bed - profile.datum)
     in_thalweg = np.arange(len(cells)) < len(thalweg)
     drop = cells["rim"] - cells["floor"]
-    runoff = (cells["floor"] < bed - RUNOFF) & ~in_thalweg
-    grow(ground.shape, cells, slots, runoff, (drop > IN_HOLLOW) & ~in_thalweg)
-    joined = in_thalweg.copy()
-    grow(ground.shape, cells, slots, joined, ~runoff)
+    below = (cells["floor"] < bed - RUNOFF) & ~in_thalweg
+    hollows = _patches(ground.shape, cells, slots, below, (drop > IN_HOLLOW) & ~in_thalweg)
+    runoff = hollows > max(SMALL_HOLLOW / cell_size**2, FEWEST_CELLS)
+    joined = _patches(ground.shape, cells, slots, in_thalweg, ~runoff) > 0
     late = LATE_OPENING * np.maximum(drop - SHALLOW_HOLLOW, 0)
     cells["opening"] = np.where(joined, cells["sill"] + late, np.inf)
     slots[cells["cell"]] = -1

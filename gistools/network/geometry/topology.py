@@ -80,7 +80,7 @@ class Topology:
     def _first_end(self) -> np.ndarray:
         return np.unique(self.junctions.ravel(), return_index=True)[1]
 
-    def end_at(self, junction: int) -> tuple[int, int]:
+    def end_at(self, junction: int | np.integer) -> tuple[int, int]:
         """A reach that ends at a junction, and which end it is: 0 its start, 1 its end."""
         return divmod(int(self._first_end[junction]), 2)
 

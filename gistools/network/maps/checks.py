@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import shapely
@@ -56,7 +57,7 @@ class Comparison:
         """The centre of the map's deepest cell."""
         return self._centre(self._wet.depth.argmax())
 
-    def _centre(self, index: int | np.integer) -> shapely.Point:
+    def _centre(self, index: Any) -> shapely.Point:
         return shapely.Point(self._dem.coordinates(self._dem.centres(self._wet.cells[[index]]))[0])
 
     def check_volume(self, flow: str, problems: Problems) -> bool:

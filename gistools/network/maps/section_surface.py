@@ -130,7 +130,7 @@ class SectionSurface:
             for side in np.flatnonzero(
                 self._channels.topology.degree[self._channels.topology.junctions[reach]] == 1
             ):
-                self._cut_off_end(i, side, centre[firsts[i + side] - side], chainages[i][-side])
+                self._cut_off_end(i, int(side), centre[firsts[i + side] - side], chainages[i][-side])
         if self._channels.basins:
             self._inside &= ~dem.touched([basin.shape for basin in self._channels.basins])
 

@@ -92,7 +92,7 @@ class ValleySurface:
         if not len(cells):
             return np.zeros(0, bool)
         around = self._dem.centres(cells)[:, None] + np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])
-        return ~self._dem.covers(around).all(axis=1)
+        return (~self._dem.covers(around)).sum(axis=1) > 0
 
 
 def _points_along(channels: Channels, valley: Valley, cell_size: float) -> tuple[np.ndarray, np.ndarray]:

@@ -26,7 +26,7 @@ class Clipped(NamedTuple):
 
 def clip_links(graph: Graph, dem: Dem) -> Clipped:
     """Cut the movable links at the terrain's edge."""
-    inside, outside = [], []
+    inside, outside = list[Link](), list[Link]()
     for link, ends in zip(graph.links, graph.ends, strict=True):
         positions = dem.along(link.line)[0]
         covered = dem.covers(positions) if link.movable else np.ones(len(positions), bool)
@@ -52,7 +52,7 @@ def clip_links(graph: Graph, dem: Dem) -> Clipped:
 def at_edge(dem: Dem, points: np.ndarray) -> np.ndarray:
     """Tell which map points are within two cells of the terrain's edge."""
     around = 2 * np.mgrid[-1:2, -1:2].reshape(2, -1).T
-    return ~dem.covers(dem.positions(points)[:, None] + around).all(axis=1)
+    return (~dem.covers(dem.positions(points)[:, None] + around)).sum(axis=1) > 0
 
 
 def length_of(links: list[Link]) -> float:

@@ -69,7 +69,7 @@ def _prepared(
     burns = {name: value for name in _GROWTH if (value := getattr(prepare, name)) is not None}
     with_areas = (settings.flows.discharge is not None or bool(burns)) and not (given > 0).all()
     ends = inputs.layers.get("boundaries")
-    plan = [
+    plan: list[Any] = [
         [link.line for link in links],
         [(link.group, link.movable) for link in links],
         prepare.search,

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 from shapely import LineString, Point
 from shapely.ops import substring
 
@@ -20,9 +21,9 @@ from solvers.terrain.thalweg import AVOID, CLIMB, FREE, JOINED, LEAN, Guide, fin
 
 ON_LINE = 0.75  # cells: the cell that a line passes through is never further off than this
 EXIT_SEARCH = 2.5  # times the search that the valley's own way out of the terrain may lie from the line's
+LOW_BANK = 0.2  # m: a lower rise between two rivers does not keep them apart
 LOWER_EXIT = 0.5  # m by which it must be lower
 CLOSEST_JOINTS = 1.5  # cells between two confluences; closer ones become one
-_AROUND = np.mgrid[-1:2, -1:2].reshape(2, -1).T
 
 
 class Moved(NamedTuple):
@@ -109,9 +110,7 @@ class Mover:
         if not pinned[1] and not self._graph.leaving[mouth] and at_edge(dem, drawn[-1:])[0]:
             cells = self._to_the_edge(cells, judge._replace(gathered=np.empty(0, np.float32)))
         self._taken[parent] = AVOID
-        if joins:
-            meets = np.isin(dem.cells_at(dem.centres(cells)[:, None] + _AROUND), parent).any(axis=1)
-            cells = cells[: max(int(np.r_[meets, True].argmax()) + 1, min(len(cells), 3))]
+        cells = self._until_joined(cells, parent) if joins else cells
 
         centres = shapely.points(dem.coordinates(dem.centres(cells)))
         nearest = _nearest_on(centres, drawn)
@@ -129,6 +128,7 @@ class Mover:
             # Where the line is in the right cell already, it knows the place better than the cell's centre.
             on_line = off <= ON_LINE * dem.cell_size
             points[on_line] = nearest[on_line]
+            points = np.r_[points, points[-1:]] if joins else points  # the last step, onto its river
             points[0] = points[0] if pins[0] is None else self._joint_or(head, pins[0], pins[0])
             points[-1] = (
                 points[-1]
@@ -142,6 +142,18 @@ class Mover:
             farthest = centres[off.argmax()]
             link = self._graph.links[river.reach_at(np.array([river.line.project(farthest)]))[0]]
             self.moves.append(Moved(link, float(off.max()), farthest))
+
+    def _until_joined(self, cells: np.ndarray, parent: np.ndarray) -> np.ndarray:
+        """End a tributary where it first comes to its river: close to it, with no bank between."""
+        own, river = self._dem.centres(cells), self._dem.centres(parent)
+        gaps, nearest = KDTree(river).query(own, distance_upper_bound=max(self._radius / 4, 1.5))
+        for i in np.flatnonzero(np.isfinite(gaps)):
+            way = self._dem.heights(
+                self._dem.cells_at(np.linspace(own[i], river[nearest[i]], int(2 * gaps[i]) + 2))
+            )
+            if gaps[i] < 1.5 or (way <= np.minimum.accumulate(way) + LOW_BANK).all():
+                return cells[: max(i + 1, 3)]
+        return cells
 
     def _to_the_edge(self, cells: np.ndarray, guide: Guide) -> np.ndarray:
         """Let a river leave the terrain where its valley does, if its line climbs out of the valley before that."""

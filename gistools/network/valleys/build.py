@@ -190,7 +190,7 @@ def obstacle_layer(valleys: Valleys, crs: Any) -> list[VectorOutput]:
 
 def with_overflows(inputs: Inputs, valleys: Valleys, problems: Problems) -> Inputs:
     """Add a weir along the crest of each kept embankment, unless a structure there already lets water over."""
-    layer, added = inputs.layers.get("structures"), []
+    layer, added = inputs.layers.get("structures"), list[dict[str, Any]]()
     for one in (one for one in valleys.obstacles if one.structures):
         assert layer is not None
         rows = layer.frame.loc[list(one.structures)]

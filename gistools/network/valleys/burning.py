@@ -34,7 +34,7 @@ def burn_channels(dem: Dem, beds: Sequence[Bed], reaches: Layer, problems: Probl
     lone = given["bankfull_discharge"].isna() & (
         given["channel_width"].isna() != given["channel_depth"].isna()
     )
-    for row in np.flatnonzero(lone):
+    for row in np.flatnonzero(lone).tolist():
         cure = "Give channel_width and channel_depth, or bankfull_discharge with at most one of them."
         problems.error(
             "Its channel has only one of its two sizes.", cure, **reaches.place(row, "channel_depth")

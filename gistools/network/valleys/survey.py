@@ -93,7 +93,11 @@ def survey_valleys(
             beds.append(bed)
     burnt = burn_channels(dem, beds, layer, problems) if prepare else None
 
-    ceilings, walls, valleys = _Ceilings(inputs, topology, expected, dem), np.zeros(dem.ground.size, bool), []
+    ceilings, walls, valleys = (
+        _Ceilings(inputs, topology, expected, dem),
+        np.zeros(dem.ground.size, bool),
+        list[Valley](),
+    )
     for bed in beds:
         chainage, levels = lay_points(dem, bed, spacing)
         own, ground = ~walls[bed.cells], dem.ground.ravel()
@@ -103,7 +107,14 @@ def survey_valleys(
         profile = BedProfile(chainage, levels, datum, ceilings.along(bed.river, chainage, datum))
         half_width = max(widths[bed.river.reaches].max() / dem.cell_size, 1.0)
         cells = find_valley(
-            dem.ground, bed.cells, bed.line, profile, half_width=half_width, walls=walls, slots=dem.slots
+            dem.ground,
+            bed.cells,
+            bed.line,
+            profile,
+            half_width=half_width,
+            cell_size=dem.cell_size,
+            walls=walls,
+            slots=dem.slots,
         )
         if topology.degree[bed.river.junctions[0]] > 2:
             _share_with_arm(cells, len(bed.cells), valleys)
