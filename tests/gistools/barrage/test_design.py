@@ -192,6 +192,7 @@ def test_forces_on_a_block_are_those_of_the_water_pressure_all_round_it():
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_the_search_equals_brute_force(seed):
     random = np.random.default_rng(seed)
     piles = RateBands((3, 5, 7, 10), tuple(random.uniform(0.1, 2) * np.array(RATES[1].rates)))
@@ -210,6 +211,7 @@ def test_the_search_equals_brute_force(seed):
     assert found.cost[0] == pytest.approx(every.cost[every.excess == 0].min(), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_the_numerical_search_equals_brute_force():
     own = part("weir", precision=2.0, deepest_pile=10, longest_floor=56, base=235.0, exit_gradient=0.08)
     solver, fixed = NumericalUplift(soils(235)), np.array([np.nan, np.nan, np.nan, 26])
@@ -256,6 +258,7 @@ def test_drowned_crests_and_khosla_on_the_wrong_ground_are_doubted():
 
 
 @pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.slow
 def test_the_bed_the_tailwater_and_the_direction_come_from_the_terrain_and_a_steady_run(tmp_path, way):
     ends = layer(end((0, 0), "discharge", "q"), end((2000, 0), "normal_depth", 0.001))
     reaches = simple()["reaches"].assign(width=100)
@@ -291,6 +294,7 @@ def test_a_thin_seam_of_clay_is_not_lost():
     assert 100 * seam.residual_head[[0, -1]] == pytest.approx((72.7, 40.7), abs=0.2)  # as on rock at 10 m
 
 
+@pytest.mark.slow
 def test_the_search_saves_the_concrete_that_the_docs_give(sample, tmp_path):
     path = copy_sample("barrage", tmp_path / "still")
     patch_model(path, {"floor": {"jump_share": 0}})

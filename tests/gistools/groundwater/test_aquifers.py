@@ -11,23 +11,36 @@ from tests.support import layers, soils
 from tests.support.layers import EAST, NORTH, told
 from tests.support.soils import DAY, head, layer, points
 
-KINDS = pytest.mark.parametrize("kind", ["aquifer", "well"])
 
-
-@KINDS
-@pytest.mark.parametrize("resistance", [None, 3e6], ids=["theis", "hantush"])
-def test_a_wells_cone(kind, resistance):
+@pytest.mark.parametrize(
+    ("kind", "resistance", "limit"),
+    [("aquifer", None, 0.011), ("aquifer", 3e6, 0.012), ("well", None, 0.005), ("well", 3e6, 0.006)],
+    ids=["theis in plan", "hantush in plan", "theis around an axis", "hantush around an axis"],
+)
+@pytest.mark.slow
+def test_a_wells_cone(kind, resistance, limit):
     error, results = soils.theis_error(kind, resistance)
-    assert error < 0.02 and results.summary["balance_error"] < 1e-9
+    assert error < limit and results.summary["balance_error"] < 1e-9
     assert results.summary["factorisations"] < results.summary["steps"] / 4
 
 
-@pytest.mark.parametrize(("name", "kind"), [("Oude Korendijk", "well"), ("Dalem", "aquifer")])
-def test_field_tests_have_their_published_errors(name, kind):
+@pytest.mark.data
+@pytest.mark.parametrize(
+    ("name", "kind", "limit"),
+    [
+        ("Oude Korendijk", "aquifer", 0.02),
+        ("Oude Korendijk", "well", 0.008),
+        ("Dalem", "aquifer", 0.005),
+        ("Dalem", "well", 0.005),
+    ],
+)
+@pytest.mark.slow
+def test_field_tests_have_their_published_errors(name, kind, limit):
     ours, published = soils.field_test(name, kind)
-    assert ours == pytest.approx(published, rel=0.1)
+    assert ours == pytest.approx(published, rel=limit)
 
 
+@pytest.mark.slow
 def test_a_well_that_stops_recovers_by_superposition():
     well = layer(([(0.2, -25), (0.2, 0)], {"discharge": -0.2, "start": 600, "end": 3600}))
     soil, time = {"kx": 0.0637 / 25, "specific_storage": 8.49e-4 / 25}, {"duration": 7200, "output": 1200}
@@ -43,6 +56,7 @@ def test_a_well_that_stops_recovers_by_superposition():
     assert rows["drawdown"].tolist() == pytest.approx(exact, rel=0.01, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_partly_penetrating_well_meets_hantushs_series():
     ends = layer(
         head("well", -0.01, (0.1, 14), (0.1, 20), type="discharge"), head("far", 50, (500, 0), (500, 20))
@@ -62,6 +76,7 @@ def test_a_partly_penetrating_well_meets_hantushs_series():
     assert drawdown.to_numpy() == pytest.approx(0.01 / (2 * np.pi * 2e-3) * np.array(exact), rel=0.01)
 
 
+@pytest.mark.slow
 def test_an_unconfined_well_gives_dupuits_discharge():
     """Charny's proof holds around an axis too."""
     ends = layer(head("well", 6, (0.5, 0), (0.5, 12)), head("far", 10, (40, 0), (40, 12)))
@@ -83,6 +98,7 @@ def island(soil, **layers):
 
 
 @pytest.mark.parametrize("top", [None, 10, 19])
+@pytest.mark.slow
 def test_a_well_on_an_island_meets_thiem_and_dupuit(top):
     results = island({"top": top}, sources=layer((Point(0, 0), {"discharge": -0.005, "radius": 0.15}))).run()
     full = top or 1e3
@@ -97,6 +113,7 @@ def test_a_well_on_an_island_meets_thiem_and_dupuit(top):
     assert results.stations["drawdown"][0] == pytest.approx(20 - found[0])
 
 
+@pytest.mark.slow
 def test_a_well_that_asks_too_much_is_told():
     results = island({}, sources=layer((Point(0, 0), {"name": "greedy", "discharge": -0.1}))).run()
     assert "'greedy': It falls dry" in told(results) and results.summary["shortfalls"]["greedy"] > 0.07
@@ -120,6 +137,7 @@ def strip(soil=None, settings=None, **layers):
     return gistools.Model("aquifer", usual | layers, **settings or {})
 
 
+@pytest.mark.slow
 def test_a_tide_fades_inland_and_a_restart_goes_on(tmp_path):
     times, turn = np.arange(0, 6 * DAY + 1, 1800.0), 2 * np.pi / DAY
     layers = {
@@ -145,6 +163,7 @@ def test_a_tide_fades_inland_and_a_restart_goes_on(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_water_table_falls_as_boussinesq_found():
     """Once its shape has settled, 1/h grows by 1.115 k / (S L²) in a second."""
     settings = {
@@ -173,6 +192,7 @@ def test_a_canal_leaks_through_its_bed(bed, exact):
 
 
 @pytest.mark.parametrize("kind", ["steady", "unsteady"])
+@pytest.mark.slow
 def test_an_aquifer_takes_its_river_from_a_1d_result(kind, tmp_path):
     reaches = layers.layer(
         layers.canal((0, 0), (1000, 0), 12, 11, "upper"), layers.canal((1000, 0), (2000, 0), 11, 10, "lower")

@@ -15,17 +15,19 @@ from tests.support.soils import dam, floor, head, layer, points
 
 
 @pytest.mark.parametrize(("depth", "ratio", "upstream", "downstream", "discharge"), soils.TWO_PILES)
+@pytest.mark.slow
 def test_two_piles_meet_the_converged_table(depth, ratio, upstream, downstream, discharge):
     found = soils.two_piles(depth, ratio)
-    assert found[:2] == pytest.approx((upstream, downstream), abs=0.5)
-    assert found[2] == pytest.approx(discharge, rel=0.02)
+    assert found[:2] == pytest.approx((upstream, downstream), abs=0.1)
+    assert found[2] == pytest.approx(discharge, rel=0.004)
 
 
 @pytest.mark.parametrize(("before", "after"), [(20, 0), (0, 20), (10, 20), (0, 0)])
+@pytest.mark.slow
 def test_one_pile_meets_khosla(before, after):
     (heads, gradient), (exact, exact_gradient) = soils.one_pile(before, after), soils.khosla(before, after, 5)
     assert heads == pytest.approx(exact, abs=0.5)
-    assert after or gradient == pytest.approx(exact_gradient, rel=0.02)
+    assert after or gradient == pytest.approx(exact_gradient, rel=0.005)
 
 
 def test_a_flat_floor_has_its_exact_uplift_and_an_exit_gradient_with_no_bound():
@@ -63,6 +65,7 @@ def test_the_flow_net_is_made_of_squares_that_carry_equal_discharges():
     [[[(10, 0), (14, -6)]], [[(10, 0), (10, -6), (16, -6)]], [[(10, 0), (10, -6)], [(5, -6), (18, -6)]]],
     ids=["inclined", "L", "T"],
 )
+@pytest.mark.slow
 def test_a_mirrored_and_reversed_cutoff_passes_the_same_water(shapes):
     def run(lines):
         return (
@@ -92,13 +95,18 @@ def test_layers_with_a_contrast_of_a_million_pass_the_exact_series_flow(soil):
     assert summary["balance_error"] < 1e-9
 
 
-@pytest.mark.parametrize(("length", "lower", "soil"), [(10, 2, {}), (5, 0, {}), (30, 2, {"ky": 1e-6})])
-def test_a_rectangular_dam_passes_charnys_discharge(length, lower, soil):
+@pytest.mark.parametrize(
+    ("length", "lower", "soil", "limit"),
+    [(5, 0, {}, 0.003), (10, 2, {}, 0.006), (30, 2, {}, 0.009), (30, 2, {"ky": 1e-6}, 0.01)],
+)
+@pytest.mark.slow
+def test_a_rectangular_dam_passes_charnys_discharge(length, lower, soil, limit):
     summary = dam(length, 9, lower, soil).run().summary
-    assert summary["boundaries"]["up"] == pytest.approx(1e-5 * (81 - lower**2) / (2 * length), rel=0.01)
+    assert summary["boundaries"]["up"] == pytest.approx(1e-5 * (81 - lower**2) / (2 * length), rel=limit)
     assert summary["balance_error"] < 1e-9 and summary["uplift"] == {}
 
 
+@pytest.mark.slow
 def test_the_water_table_over_a_drain_is_kozenys_parabola():
     focal, heights = 1.0, np.linspace(0, 8, 41)
     # The upstream face is the parabola of equal head that Kozeny's solution has.
@@ -130,6 +138,7 @@ def test_a_core_takes_the_head_and_its_water_falls_through_the_shell():
     assert results.summary["balance_error"] < 1e-9
 
 
+@pytest.mark.slow
 def test_a_dam_fills_to_its_steady_state():
     settings = {
         "grid": {"spacing": 0.4},
@@ -142,6 +151,7 @@ def test_a_dam_fills_to_its_steady_state():
     assert summary["balance_error"] < 1e-9
 
 
+@pytest.mark.slow
 def test_uplift_through_time_is_that_of_the_floods_peak():
     soil = layer((box(-50, -10, 80, 0), {"kx": 1e-4, "specific_storage": 1e-5}))
     ends = layer(head("up", "river", (-50, 0), (0, 0)), head("down", 1, (30, 0), (80, 0)))
@@ -160,6 +170,7 @@ def test_uplift_through_time_is_that_of_the_floods_peak():
     assert peak["uplift"]["floor"]["force"] == pytest.approx(steady["uplift"]["floor"]["force"], rel=0.002)
 
 
+@pytest.mark.slow
 def test_a_section_takes_its_ground_from_the_terrain(tmp_path):
     dem = layers.write_dem(
         tmp_path / "dem.tif",
@@ -193,11 +204,12 @@ def test_a_section_takes_its_ground_from_the_terrain(tmp_path):
     )
 
 
-@pytest.mark.parametrize(("degrees", "nodes"), [(90, 12), (45, 12), (30, 8)])
-def test_dsc_meets_the_exact_head_in_an_annular_sector(degrees, nodes):
+@pytest.mark.parametrize(("degrees", "nodes", "limit"), [(90, 12, 1.7e-4), (45, 12, 4e-4), (30, 8, 4e-4)])
+def test_dsc_meets_the_exact_head_in_an_annular_sector(degrees, nodes, limit):
     model, exact = soils.sector(degrees, {"solver": {"scheme": "dsc", "nodes": nodes}})
     results = model.run()
-    assert results.stations["head"].to_numpy() == pytest.approx(exact, abs=4e-4)
+    assert results.stations["head"].to_numpy() == pytest.approx(exact, abs=limit)
+    assert results.summary["balance_error"] < 2e-4
     assert results.summary["boundaries"]["inner"] == pytest.approx(
         1e-4 * np.radians(degrees) / np.log(2), rel=1e-3
     )
@@ -269,6 +281,7 @@ def test_a_mistake_is_named(model, words):
     assert words in told(model(), "error")
 
 
+@pytest.mark.slow
 def test_a_slip_of_the_hand_at_a_pile_is_mended_and_a_wider_gap_told():
     clean = floor(30, [(30, 8)], 20).run().summary
     ends = layer(head("up", 11, (-100, 0.01), (0, 0)), head("down", 1, (30.04, 0.02), (130, 0)))

@@ -14,12 +14,19 @@ from tests.support.dams import BASELINE, dam, icold, sound_records, synthetic
 from tests.support.layers import ROOT, shared, told
 
 
+@pytest.mark.data
+@pytest.mark.slow
 def test_on_the_icold_dam_the_chosen_models_beat_the_baseline_and_a_shift_raises_an_alarm():
     results = icold(shared("icold-2022-dam")).run()
     errors, own = results.table("errors"), results.summary["piezometers"]
     assert errors.groupby(["station", "use"]).size().tolist() == [len(MODELS)] * 6
     assert errors[["mse", "mae", "rmse", "r", "mann_whitney"]].notna().all(axis=None)
     assert all(own[name]["rmse"] <= limit for name, limit in BASELINE.items())
+    assert own["PZCB3"]["rmse"] < 0.6 and own["PZCB3"]["outside_share"] < 0.12
+    assert own["PZCB2"]["outside_share"] > 0.5  # it fell by over 2 m
+    worst = errors.groupby(["station", "use"])["rmse"].max()
+    assert worst["PZCB2", "test"] < BASELINE["PZCB2"] and worst["PZCB3", "test"] < 1.3
+    assert worst["PZCB2", "validation"] < 2 and worst["PZCB3", "validation"] < 1.5
     shifted = icold(shared("icold-2022-dam"), shift=2.0, saved=str(results.folder)).run().stations
     before, after = (
         one.query("station == 'PZCB3' and '2011' <= date < '2012'")["outside"]
@@ -28,6 +35,14 @@ def test_on_the_icold_dam_the_chosen_models_beat_the_baseline_and_a_shift_raises
     assert before.mean() < 0.05 and after.all()
 
 
+@pytest.mark.data
+@pytest.mark.slow
+def test_without_the_date_of_the_drains_cleaning_the_icold_dam_is_predicted_worse():
+    own = icold(shared("icold-2022-dam"), changes=[]).run().summary["piezometers"]
+    assert 2 < own["PZCB2"]["rmse"] < 4 and BASELINE["PZCB3"] < own["PZCB3"]["rmse"] < 2.5
+
+
+@pytest.mark.slow
 def test_the_sample_finds_its_two_faults_and_no_others(tmp_path):
     status = (
         Model.open(ROOT / "sample_gis" / "dam-piezometers")

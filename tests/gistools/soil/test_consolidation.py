@@ -86,9 +86,18 @@ def test_the_inversion_meets_known_transforms():
     assert step @ (s / (s + 30) ** 2) == pytest.approx(times * np.exp(-30 * times), abs=1e-4)
 
 
-@pytest.mark.parametrize(("soil", "days"), [(CLAY, 20), (SILT, 2), (SILT, 100)])
-def test_terzaghis_column_and_an_unsaturated_one(soil, days):
-    assert max(column_errors(soil, days).values()) < 0.01
+def within(errors, *limits):
+    """Whether the errors in settlement and in each pressure are under their limits, which are per cent."""
+    names = [name for name in ("settlement", "water_pressure", "air_pressure") if name in errors]
+    return all(100 * errors[name] < limit for name, limit in zip(names, limits, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("soil", "days", "limits"),
+    [(CLAY, 20, (0.06, 0.1)), (SILT, 2, (0.02, 0.02, 0.1)), (SILT, 100, (1, 1, 1))],
+)
+def test_terzaghis_column_and_an_unsaturated_one(soil, days, limits):
+    assert within(column_errors(soil, days), *limits)
 
 
 def test_a_load_that_rises_over_five_days():
@@ -97,21 +106,25 @@ def test_a_load_that_rises_over_five_days():
 
 
 def test_mandels_problem():
-    assert max(mandel_errors().values()) < 0.01
+    assert within(mandel_errors(), 0.02, 0.04)
 
 
-@pytest.mark.parametrize(("soil", "days"), [(CLAY, 10), (SILT, 1)])
-def test_a_strip_load_against_finite_elements(soil, days):
-    assert max(strip_errors(strip(soil, days), strip_by_elements(soil, days)).values()) < 0.02
+@pytest.mark.parametrize(("soil", "days", "limits"), [(CLAY, 10, (0.06, 0.45)), (SILT, 1, (0.04, 0.32, 0.5))])
+@pytest.mark.slow
+def test_a_strip_load_against_finite_elements(soil, days, limits):
+    assert within(strip_errors(strip(soil, days), strip_by_elements(soil, days)), *limits)
 
 
+@pytest.mark.slow
 def test_the_error_of_the_perturbation_falls_with_the_square_of_the_variation():
     variations = np.array([0.2, 0.4, 0.8])
-    errors = [varied_errors(one)["settlement"] for one in variations]
+    found = [varied_errors(one) for one in variations]
+    errors = [one["settlement"] for one in found]
     assert np.polyfit(np.log(variations), np.log(errors), 1)[0] == pytest.approx(2, abs=0.2)
-    assert errors[0] < 0.005
+    assert within(found[0], 0.5, 0.55) and within(found[1], 2.7, 1.3) and within(found[2], 10, 5.7)
 
 
+@pytest.mark.slow
 def test_conductivity_and_saturation_may_vary_too():
     zone = frame((shapely.box(0, -3, 10, 0), {"kx": 1.3e-8}))
     exact = strip_by_elements(CLAY, factors=lambda x: (1, 1 + 0.3 * (x[1] > -3)))
@@ -127,6 +140,7 @@ def test_conductivity_and_saturation_may_vary_too():
     assert both == pytest.approx([pressures(SILT | wetter)[0], pressures(SILT)[1]], rel=0.015)
 
 
+@pytest.mark.slow
 def test_half_of_a_rigid_footing_settles_as_the_whole_wherever_it_lies():
     whole = section(
         (-6, -4, 6, 0),
@@ -169,6 +183,7 @@ def test_air_that_is_trapped_or_leaves_at_once(air):
     assert results.summary["final_settlement"] == pytest.approx(20 * 4 / 9600, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_conductivity_is_recovered_from_a_settlement_curve():
     times = np.array([1, 2]) * DAY
     rate = 1e-8 / 9.81 / (1 / 9600 + 0.4 / 2.2e6)
@@ -235,6 +250,7 @@ def test_a_preload_that_is_taken_off_is_told_where_it_settled_most():
     assert (summary["place"][1], summary["max_settlement"]) == pytest.approx((0, 80 / 9600), rel=0.005)
 
 
+@pytest.mark.slow
 def test_a_study_of_uniform_soil_maps_only_its_base_case_and_makes_no_correction(monkeypatch):
     made, settlement = [], Maps.settlement
     monkeypatch.setattr(Maps, "settlement", lambda maps: made.append(1) or settlement(maps))

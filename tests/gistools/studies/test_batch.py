@@ -72,6 +72,7 @@ def test_scaling_a_series_leaves_its_other_users_alone():
 
 
 @pytest.mark.parametrize(("method", "samples", "index"), [("morris", 6, "mu_star"), ("sobol", 64, "ST")])
+@pytest.mark.slow
 def test_indices_of_a_sum_of_two_inflows(method, samples, index):
     feed = {"name": "feed", "target": "sources.discharge", "min": 0, "max": 10}
     layers = simple(sources=layer(((500, 0), {"name": "feed", "discharge": 5})))
@@ -84,6 +85,8 @@ def test_indices_of_a_sum_of_two_inflows(method, samples, index):
     assert table.query("quantity == 'discharge'")[index].tolist() == wanted
 
 
+@pytest.mark.qgis
+@pytest.mark.slow
 def test_scenarios_give_difference_maps_and_a_bad_one_loses_no_other(tmp_path, valley_layers):
     (tmp_path / "more.csv").write_text("name;inflow;reaches.manning\nDry;10;\nSmooth;;0,02\n")
     scenarios = [
@@ -116,6 +119,7 @@ def test_scenarios_give_difference_maps_and_a_bad_one_loses_no_other(tmp_path, v
     )
 
 
+@pytest.mark.slow
 def test_the_chance_of_flooding_is_that_of_the_roughness(valley_layers):
     results = Model("steady", valley_layers, parameters=[ROUGHNESS]).batch(samples=25, workers=1)
     for offset in (15, 19):
@@ -143,6 +147,7 @@ def test_the_chance_of_breaking_a_limit_is_that_of_the_load():
         ("tidal-harmonic", "reaches.chezy", ""),
     ],
 )
+@pytest.mark.slow
 def test_every_kind_can_be_varied_and_is_meshed_once(tmp_path, monkeypatch, sample, target, maps):
     folder, made, generate = (
         shutil.copytree(ROOT / "sample_gis" / sample, tmp_path / sample),
@@ -163,6 +168,7 @@ def test_every_kind_can_be_varied_and_is_meshed_once(tmp_path, monkeypatch, samp
         assert members["Seepage (m³/day)"][1] < 0.9 * members["Seepage (m³/day)"][0]
 
 
+@pytest.mark.slow
 def test_a_batch_resumes_unless_the_model_has_changed(tmp_path):
     def stopped(model):
         def stop(stage, share):
@@ -222,6 +228,7 @@ def same(results, wanted):
     return all((results.folder / name).read_bytes() == (wanted.folder / name).read_bytes() for name in names)
 
 
+@pytest.mark.slow
 def test_local_workers_give_the_same_results_when_one_is_killed(river, monkeypatch):
     monkeypatch.setattr("gistools.studies.local_pool.WORTH_STARTING", 0)
     killed = []
@@ -236,6 +243,7 @@ def test_local_workers_give_the_same_results_when_one_is_killed(river, monkeypat
     assert same(river[1].batch(workers=2, progress=kill), river[2]) and killed
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_with_no_shared_disk_gives_the_same_results_when_a_worker_is_killed(river, tmp_path):
     from distributed import Client
 

@@ -21,6 +21,7 @@ STRAY = pd.DataFrame({"station": ["x"], "quantity": "level", "value": 1})
 
 
 @pytest.mark.parametrize("method", ["least_squares", "global"])
+@pytest.mark.slow
 def test_two_roughnesses_are_recovered_and_the_calibrated_model_runs(tmp_path, method):
     seen = observed(Model("steady", two_reaches(0.052, 0.021)).run(), "level")
     parameters = [ROUGHNESS | {"name": cover, "where": f"cover = '{cover}'"} for cover in ("reeds", "gravel")]
@@ -49,6 +50,7 @@ def test_a_decay_rate_is_recovered_from_the_exact_solution():
     )
 
 
+@pytest.mark.slow
 def test_conductivity_is_recovered_from_theis_on_the_command_line(tmp_path):
     folder = shutil.copytree(ROOT / "sample_gis" / "pumping-well", tmp_path / "well")
     with (folder / "model.toml").open("a") as file:
@@ -68,14 +70,17 @@ def test_conductivity_is_recovered_from_theis_on_the_command_line(tmp_path):
         Model.open(folder).calibrate(folder)
 
 
+@pytest.mark.data
+@pytest.mark.slow
 def test_oude_korendijk_gives_the_published_conductivity():
     summary = korendijk()
-    assert 86400 * summary["parameters"]["domain.kx"] == pytest.approx(66.086, rel=0.03)
+    assert 86400 * summary["parameters"]["domain.kx"] == pytest.approx(66.086, abs=0.02)
     low, high = 86400 * np.array(summary["calibration"]["intervals"]["domain.kx"])
     assert low < 66.086 < high < 5 * low
     assert summary["calibration"]["fit"]["drawdown"]["rmse"] < 0.0505
 
 
+@pytest.mark.slow
 def test_events_quantities_and_a_held_out_period():
     first, second = (
         observed(Model("unsteady", flood_wave(0.045, peak), **WAVE).run(), "level", "discharge")
@@ -104,8 +109,8 @@ def test_the_interval_is_that_of_a_mean_depth():
     assert summary["calibration"]["intervals"]["reaches.manning"] == pytest.approx(wanted, rel=0.003)
 
 
-@pytest.mark.parametrize("memory", [0, 0.8])
-def test_intervals_cover_the_truth_even_where_misses_follow_one_another(autocorrelation):
+@pytest.mark.parametrize("autocorrelation", [0, 0.8])
+def test_intervals_cover_the_truth_even_where_residuals_follow_one_another(autocorrelation):
     from scipy.signal import lfilter
 
     random, x, hits = np.random.default_rng(1), np.linspace(0, 3, 200), 0
@@ -129,6 +134,7 @@ def test_the_global_search_leaves_a_false_valley_and_goes_round_failures():
     assert estimate(residuals_at, space, np.ones(1), x, 500, seed=0).values[0] == pytest.approx(3.3)
 
 
+@pytest.mark.slow
 def test_what_the_data_cannot_tell_is_named():
     inflow = {
         "name": "inflow",

@@ -61,7 +61,7 @@ def test_a_field_that_kinks_between_two_tensors_is_exact():
 
 def test_a_smooth_anisotropic_field_converges_at_second_order():
     coarse, fine = smooth_errors()
-    assert np.log2(coarse / fine) / 2 > 1.9
+    assert np.log2(coarse / fine) / 2 == pytest.approx(2, abs=0.02)
 
 
 @pytest.mark.parametrize("seed", range(3))
