@@ -14,6 +14,8 @@ from gistools.barrage.design import Design
 from gistools.barrage.outlines import CONCRETE, WATERS, Piece
 from gistools.writing.failures import writing
 
+SAME_X = 1e-9  # m, for round-off
+
 
 class _Sheet:
     """A DXF drawing, with the origin and the height of text that things are added at."""
@@ -51,7 +53,7 @@ class _Sheet:
         }
         look |= {"dimgap": self.height / 3, "dimexe": self.height / 2, "dimexo": self.height / 3, "dimtad": 1}
         start, end, line = (tuple(self.origin + one) for one in (start, end, line))
-        upright = abs(end[0] - start[0]) < 1e-9
+        upright = abs(end[0] - start[0]) < SAME_X
         self.space.add_linear_dim(
             line,
             start,

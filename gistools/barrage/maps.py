@@ -17,6 +17,7 @@ from gistools.barrage.outlines import CONCRETE, WATERS, Piece
 from gistools.writing.outputs import VectorOutput
 
 SCALES = (1, 2, 3, 4, 5, 8, 10, 20, 50)  # by which the sections may be enlarged
+SECTION_SHARE = 0.62  # of the plan's size, that an enlarged section may take
 
 
 def _moved(pieces: Any, move: Callable[[np.ndarray], np.ndarray]) -> list[Piece]:
@@ -39,7 +40,7 @@ def layers(model: BarrageModel, designs: Sequence[Design], crs: Any) -> list[Vec
     plan = _moved(outlines.plan(designs, model.sluice_on_right), placed)
     west, south, east, north = shapely.total_bounds([one.shape for one in plan])
     longest, size = max(one.floors.length[0] for one in designs), max(east - west, north - south)
-    scale = max(one for one in SCALES if one == 1 or one * longest <= 0.62 * size)
+    scale = max(one for one in SCALES if one == 1 or one * longest <= SECTION_SHARE * size)
     beside = north - south > east - west
     corner = np.array((east + 0.15 * size, north) if beside else ((west + east - scale * longest) / 2, south))
     ahead = placed(np.array([[span / 2, max(one.floors.x[0, -1] for one in designs) + 0.025 * size]]))[0]

@@ -29,6 +29,7 @@ THIN = 2.0  # thicknesses of a layer: the largest triangles along it
 TIP, CORNER = 1 / 150, 1 / 25  # triangles at a pile's toe and along the floor, as shares of the nearest gap
 GRADE = 0.22  # their growth with distance: faster than in `seepage`, as a search solves many sections
 NEAR_THE_PILE = 0.4  # of its depth: the outflow there is close to a + b x²
+UPRIGHT = 1e-6  # the tilt of an edge that is vertical but for round-off
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +96,7 @@ def solve_section(
     layer = np.searchsorted(-soils.bottoms, -mesh.centres[:, 1]).clip(max=len(soils.kx) - 1)
     tensor = np.column_stack([soils.kx[layer] * scale, np.zeros(len(mesh)), soils.ky[layer] / scale])
     edges = mesh.outer_edges[~slits[mesh.outer_edges]]
-    edges = edges[mesh.normals(edges)[:, 1] > 1e-6 * np.abs(mesh.normals(edges)[:, 0])]
+    edges = edges[mesh.normals(edges)[:, 1] > UPRIGHT * np.abs(mesh.normals(edges)[:, 0])]
     x = mesh.middles(edges)[:, 0]
     inlet, outlet, floor = edges[x < west], edges[x > east], edges[(x > west) & (x < east)]
     conditions = BoundaryConditions(

@@ -19,6 +19,8 @@ from solvers.groundwater.problem import BoundaryConditions, HeadBoundary, Leakag
 from solvers.timeline import Timeline
 
 HEAVIEST_RECHARGE = 1e-4  # m/s, which is 360 mm an hour
+UPRIGHT = 1e-3  # the width of a line over its length, under which it is a vertical screen
+OFF_THE_CASING = 1e-7  # m: a screen is moved this far into the domain, so that it crosses faces
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -176,7 +178,7 @@ class BoundaryReader:
 
     def _on_the_edge(self, shape: Any) -> Any:
         """A screen may be drawn on the axis, or on the casing where the domain begins."""
-        inner = self._medium.mesh.nodes[:, 0].min() + 1e-7
+        inner = self._medium.mesh.nodes[:, 0].min() + OFF_THE_CASING
         if self._medium.axisymmetric and not shape.area and shape.bounds[2] < inner:
             return shapely.transform(shape, lambda points: np.maximum(points, (inner, -np.inf)))
         return shape
@@ -262,4 +264,4 @@ class BoundaryReader:
 
 
 def _upright(line: Any) -> bool:
-    return bool(line.bounds[2] - line.bounds[0] < 1e-3 * line.length)
+    return bool(line.bounds[2] - line.bounds[0] < UPRIGHT * line.length)

@@ -26,7 +26,7 @@ from gistools.report.wording import figure
 from gistools.run.job import Job
 from gistools.run.output_times import count_outputs
 from gistools.run.restart import read_restart, restart_file
-from gistools.schema.ground_settings import AnyGround, AquiferSettings
+from gistools.schema.ground_settings import AquiferSettings, GroundwaterSettings
 from gistools.writing.outputs import MeshOutput
 from solvers.groundwater.problem import HeadBoundary, PorousMedium, SpecifiedFlow, connected_parts
 
@@ -52,7 +52,7 @@ class GroundwaterModel:
     reads: tuple[Path, ...]
 
 
-def build(job: Job[AnyGround]) -> GroundwaterModel:
+def build(job: Job[GroundwaterSettings]) -> GroundwaterModel:
     """Mesh the domain, and read its soils, boundaries and stations. Faults go to the job's problems."""
     settings, problems, duration = job.settings, job.problems, job.settings.time.duration
     inputs = snap_lines(job.inputs, settings.grid.snap, problems)
@@ -155,7 +155,9 @@ def _highest(
     return np.full(count, max(heads, default=np.inf) if heads and np.isfinite(max(heads)) else np.nan)
 
 
-def _initial(meshed: Meshed, settings: AnyGround, folder: Path, problems: Problems) -> np.ndarray | None:
+def _initial(
+    meshed: Meshed, settings: GroundwaterSettings, folder: Path, problems: Problems
+) -> np.ndarray | None:
     initial, head = settings.initial, meshed.regions.values("initial_level")
     if initial.restart:
         state = read_restart(initial, folder, ["node_x", "head"], "groundwater", problems)

@@ -12,13 +12,14 @@ from gistools.groundwater.boundaries import BoundaryFeature
 from gistools.groundwater.mesh_refinement import SHARP, ring_points, turns
 from gistools.problems import Problems
 from gistools.reading.inputs import Inputs
-from gistools.schema.ground_settings import AnyGround
+from gistools.schema.ground_settings import GroundwaterSettings
 from solvers.groundwater.dsc import DscSolution, Side
 from solvers.groundwater.problem import HeadBoundary, PorousMedium, Run, SpecifiedFlow, State
 from solvers.groundwater.quadrilateral_map import QuadrilateralMap, square_grid
 
 MOST_DEVIATION = 0.015  # of the domain's size, by which the map may depart from a drawn side
 AGREEMENT = 0.005  # of the range of the heads: a larger gap from the finite volumes is warned of
+SAME_SOIL = 1e-12  # of the conductivity, for round-off
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class Quadrilateral:
 
 
 def _obstacle(
-    medium: PorousMedium, inputs: Inputs, features: Sequence[BoundaryFeature], settings: AnyGround
+    medium: PorousMedium, inputs: Inputs, features: Sequence[BoundaryFeature], settings: GroundwaterSettings
 ) -> str:
     """Name the first thing that dsc needs and the model lacks, if there is one."""
     recharged = [feature for feature in features if feature.group == "recharge"]
@@ -44,7 +45,7 @@ def _obstacle(
         "saturated ground, with no water table": medium.free_surface
         or (medium.bottom is not None and bool(np.any(np.asarray(medium.top) > highest))),
         "a drawn domain with no cutoffs": "cutoffs" in inputs.layers or inputs.mesh is not None,
-        "one soil": bool((np.ptp(medium.tensor, axis=0) > 1e-12 * medium.tensor.max()).any()),
+        "one soil": bool((np.ptp(medium.tensor, axis=0) > SAME_SOIL * medium.tensor.max()).any()),
         "no wells, rivers or leaks": any(
             feature.group in ("sources", "rivers", "leaks") or feature.type == "leaky" for feature in features
         ),
@@ -64,7 +65,7 @@ def read_quadrilateral(
     medium: PorousMedium,
     inputs: Inputs,
     features: Sequence[BoundaryFeature],
-    settings: AnyGround,
+    settings: GroundwaterSettings,
     problems: Problems,
 ) -> Quadrilateral | None:
     """Put a model into the form that dsc takes, or report why it does not suit and give None."""

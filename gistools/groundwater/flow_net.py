@@ -22,6 +22,7 @@ MOST_DROPS = 16  # of the head across the view, by default: more would crowd the
 MOST_CONTOURS = 500  # whatever interval is asked for
 FEWEST_TUBES, MOST_TUBES = 3.5, 40  # beyond these, squares give way to a map that can be read
 STILL = 1e-7  # m: water whose heads differ by less is at rest
+TRACED_FORWARD = 0.9  # of the outflow: if less enters at the features, the lines are traced backward
 
 
 def _round_step(fall: float) -> float:
@@ -97,7 +98,7 @@ def flow_net(
     # From where the water enters; or where most of it comes out of storage or the sky, back from where it
     # leaves.
     (edges, rates), backward = _outlets(medium, features, state, 1), _outlets(medium, features, state, -1)
-    sign = 1 if rates.sum() > 0.9 * backward[1].sum() else -1
+    sign = 1 if rates.sum() > TRACED_FORWARD * backward[1].sum() else -1
     edges, rates = (edges, rates) if sign > 0 else backward
     if np.ptp(state.head) < STILL or not rates.sum() > 0:
         return [], 0.0, head_step or _round_step(fall)

@@ -20,7 +20,7 @@ from gistools.inputs.observations import fit_columns
 from gistools.meshing.build import shapes_of
 from gistools.meshing.rasters import faces_on, grid_over
 from gistools.reading.rasters.tiles import cell_centres
-from gistools.schema.ground_settings import GroundMaps
+from gistools.schema.ground_settings import GroundwaterMaps
 from gistools.writing.outputs import RasterOutput, VectorOutput
 from solvers.groundwater.problem import DRY, State
 from solvers.mesh.triangles import OUTSIDE
@@ -35,7 +35,7 @@ class Maps:
     """The maps of the last state. `view` is where things happen: far boundaries are left out of it."""
 
     def __init__(
-        self, model: GroundwaterModel, recorder: Recorder, state: State, settings: GroundMaps
+        self, model: GroundwaterModel, recorder: Recorder, state: State, settings: GroundwaterMaps
     ) -> None:
         self._model = model
         self._recorder = recorder

@@ -21,6 +21,7 @@ TIP = 1 / 200  # the size at a cutoff's tip, as a share of the distance to whate
 CORNER = 1 / 30  # the same at a corner, where the gradient grows more slowly
 SHARP = 25.0  # degrees: a smaller turn is a step along a drawn curve, and no corner
 SQUARE = 85.0  # degrees: a right angle, as it is drawn by hand
+SAME_POINT = 1e-3  # of the spacing: points that are nearer count as one
 MOST_POINTS = 16  # with more, each gets a coarser mesh
 MOST_STRETCH = 8.0  # of a triangle's length over its width
 
@@ -107,7 +108,7 @@ def _points(
     )[::2]
     # A head that ends in a right angle or less is smooth there.
     square = corners[turning > SQUARE]
-    ends = ends[KDTree(square).query(ends)[0] > 1e-3 * spacing] if len(square) and len(ends) else ends
+    ends = ends[KDTree(square).query(ends)[0] > SAME_POINT * spacing] if len(square) and len(ends) else ends
     tips, bends = [ends], [corners[turning < -SHARP]]
     for line in shapely.get_parts(shapely.line_merge(shapely.intersection(cutoffs, area))):
         points = shapely.get_coordinates(line)
@@ -117,7 +118,7 @@ def _points(
     shares = np.repeat([TIP, CORNER], [sum(map(len, tips)), sum(map(len, bends))])
     if not len(points):
         return []
-    spots, same = shapely.points(points), 1e-3 * spacing
+    spots, same = shapely.points(points), SAME_POINT * spacing
     gaps = np.column_stack(
         [
             KDTree(points).query(points, range(1, 7))[0],

@@ -6,10 +6,11 @@ import numpy as np
 
 from gistools.meshing.build import Meshed
 from gistools.problems import Problems
-from gistools.schema.ground_settings import AnyGround, AquiferSettings
+from gistools.schema.ground_settings import AquiferSettings, GroundwaterSettings
 from solvers.groundwater.problem import PorousMedium, conductivity_tensor
 
 GRAVEL = 0.1  # m/s: a greater conductivity was probably meant in m/day
+ON_THE_AXIS = 1e-9  # m: a radius that is negative by less is round-off
 
 
 def require(meshed: Meshed, missing: np.ndarray, field: str, cure: str, problems: Problems) -> None:
@@ -44,13 +45,13 @@ def _conductivity(meshed: Meshed, problems: Problems) -> np.ndarray:
 
 
 def read_medium(
-    meshed: Meshed, settings: AnyGround, free_surface: bool, highest: np.ndarray, problems: Problems
+    meshed: Meshed, settings: GroundwaterSettings, free_surface: bool, highest: np.ndarray, problems: Problems
 ) -> PorousMedium:
     """Read the ground's properties onto the mesh. `highest` is about the highest head of each face."""
     regions, tensor, transient = meshed.regions, _conductivity(meshed, problems), bool(settings.time.duration)
     storage, pores = regions.values("specific_storage"), regions.values("specific_yield")
     if not isinstance(settings, AquiferSettings):
-        if settings.kind == "well" and meshed.mesh.nodes[:, 0].min() < -1e-9:
+        if settings.kind == "well" and meshed.mesh.nodes[:, 0].min() < -ON_THE_AXIS:
             problems.error(
                 "It reaches across the axis.",
                 "x is the radius: draw only the side where that is positive.",

@@ -16,6 +16,7 @@ from gistools.run.job import Product
 
 DAY = 86400
 LEVEL = 5.0  # degrees: on steeper ground, the report says that the slope may slip before it boils
+LEAST_STORED = 0.005  # of the flow: less would be printed as 0 %
 SAFE = 4.0  # the least of Khosla's factors, for shingle; fine sand needs 6 or 7
 _GROUPS = {
     "boundaries": "Boundary",
@@ -118,7 +119,7 @@ def _flows(last: pd.DataFrame, unit: str) -> Iterator[Finding]:
     text = f"M{', and '.join(parts)[1:]}." if parts else "The water is at rest."
     text += (
         f" Of it, {abs(stored):.0%} {'comes out of' if stored > 0 else 'goes into'} storage."
-        if abs(stored) > 0.005
+        if abs(stored) > LEAST_STORED
         else ""
     )
     yield Finding("Flow through the ground", amount(DAY * total, unit), text)

@@ -20,6 +20,7 @@ from gistools.writing.ugrid import read_ugrid
 from solvers.timeline import Timeline
 
 LEAST_RESISTANCE = 600.0  # s: a smaller resistance was probably meant in days
+SAME_TIME = 1e-3  # s, for round-off in the stored times
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -113,7 +114,7 @@ def modelled_rivers(
     else:
         if inputs.start and results.summary["start"]:
             times = times + (datetime.fromisoformat(results.summary["start"]) - inputs.start).total_seconds()
-        if times[0] > 1e-3 or times[-1] < duration - 1e-3:
+        if times[0] > SAME_TIME or times[-1] < duration - SAME_TIME:
             message = (
                 f"Its levels cover {clock(times[0])} to {clock(times[-1])}, "
                 f"but the run lasts from 0 to {clock(duration)}."

@@ -19,13 +19,13 @@ from gistools.inputs.observations import compare, fit
 from gistools.problems import RunError
 from gistools.run.job import Job, Product, Stopwatch
 from gistools.run.output_times import output_times
-from gistools.schema.ground_settings import AnyGround
+from gistools.schema.ground_settings import GroundwaterSettings
 from solvers.errors import SolverError
 from solvers.groundwater.problem import Run, State
 from solvers.groundwater.simulation import solve_steady, solve_transient
 
 
-def solve(job: Job[AnyGround], model: GroundwaterModel, folder: Path) -> Product:
+def solve(job: Job[GroundwaterSettings], model: GroundwaterModel, folder: Path) -> Product:
     """Solve the model, check the answer, and make as much of the results as the job asks for."""
     time, observations = job.settings.time, model.observations
     outputs, observations = output_times(time, observations) if time.duration else (np.zeros(1), observations)
@@ -92,7 +92,7 @@ def _by_name(budget: pd.DataFrame, layer: str) -> dict[str, float]:
 
 
 def _run(
-    job: Job[AnyGround],
+    job: Job[GroundwaterSettings],
     model: GroundwaterModel,
     outputs: np.ndarray,
     times: np.ndarray,

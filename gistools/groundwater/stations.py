@@ -14,6 +14,8 @@ from solvers.groundwater.problem import State
 from solvers.mesh.triangles import Mesh
 
 Sampler = Callable[[State], np.ndarray]
+OFF_THE_EDGE = 0.25  # of the larger triangles' size: a curved outline is cut by as much when it is meshed
+ON_A_CUTOFF = 1e-9  # m: round-off alone would decide which side a nearer station is on
 
 
 def head_sampler(mesh: Mesh, faces: np.ndarray, points: np.ndarray) -> Sampler:
@@ -44,14 +46,14 @@ class Stations:
         spots = [shape.interpolate(0.5, normalized=True) if shape.length else shape for shape in self.shapes]
         self.points, self.faces = shapely.get_coordinates(spots), np.zeros(len(spots), int)
         self._lines = {row: finder.crossed(self.shapes[row]) for row in np.flatnonzero(self.is_line).tolist()}
-        tolerance = 0.25 * np.percentile(finder.sizes, 90)
+        tolerance = OFF_THE_EDGE * np.percentile(finder.sizes, 90)
         slits = shapely.multilinestrings(meshed.mesh.nodes[meshed.mesh.edge_nodes[meshed.slits]])
         for row, spot in enumerate(spots):
             assert layer is not None
             self.faces[row], distance = finder.nearest(spot)
             if not len(self._lines[row][0]) if row in self._lines else distance > tolerance:
                 problems.error("It lies outside the domain.", "Move it, or delete it.", **layer.place(row))
-            elif row not in self._lines and slits.distance(spot) < 1e-9 and meshed.slits.any():
+            elif row not in self._lines and slits.distance(spot) < ON_A_CUTOFF and meshed.slits.any():
                 problems.warning(
                     "It lies on a cutoff, whose two sides have different heads.",
                     "Move it a little to one side.",

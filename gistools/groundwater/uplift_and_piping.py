@@ -22,6 +22,7 @@ UNBOUNDED = 1.5  # the gradient at a point over its mean around there, beyond wh
 AROUND = 30  # edges that this mean is taken over
 REFINED = 0.2  # of the larger triangles' size: the mesher is this fine only where a point may be singular
 AVERAGED = 1.0  # m, where the gradient has no bound
+WETTED = 0.5  # of a floor, at least: a top that is mostly above the water table is the crest of a bank
 FLOOR_SLOPE = 0.2  # the least width of a floor over its length: a steeper one is a wall
 FACING_UP = 0.5  # the upward part of the normal of ground that can boil: slopes of up to 60°
 LEAST_GRADIENT = 1e-9  # less is round-off in still water
@@ -101,7 +102,7 @@ class UpliftAndPiping:
         head = state.node_head[nodes]
         width = mesh.normals(edges)[:, 1]
         pressure = np.maximum(head - y, 0)  # no suction is counted on
-        if self._medium.free_surface and (pressure > 0).mean() < 0.5:  # the crest of a bank
+        if self._medium.free_surface and (pressure > 0).mean() < WETTED:
             return None
         low, high = sorted(float(self._features[end].values.at(state.time)) for end in ends)
         force = GRAVITY * float(width @ pressure.mean(axis=1))

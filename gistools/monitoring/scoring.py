@@ -48,7 +48,7 @@ class ScoredRecord:
         )
         residual, (low, high) = record.heads - predicted, alarm_model.fitted.arrays["range"]
         outside = judged & (np.abs(residual) > alarm_model.band)
-        # One wild reading is an alarm of its own, and no drift.
+        # One outlier is an alarm of its own, and no drift.
         drift = running_mean(times, residual.clip(-2 * alarm_model.band, 2 * alarm_model.band))
         return pd.DataFrame(
             {

@@ -10,7 +10,7 @@ from gistools.schema.settings import Duration, Initial, Table, Time, setting
 from gistools.schema.studies import Studied
 
 
-class GroundTime(Time):
+class GroundwaterTime(Time):
     """The period to simulate. Durations are seconds, or text such as "10min"."""
 
     duration: Duration = setting(0.0, "Length of the run; with none, the model is steady", "s", "24h", ge=0)
@@ -22,7 +22,7 @@ class GroundTime(Time):
         return self
 
 
-class GroundGrid(Table):
+class GroundwaterGrid(Table):
     """How polygons become a mesh. It is finer by itself at piles, corners and wells."""
 
     spacing: float | None = setting(
@@ -38,14 +38,14 @@ class GroundGrid(Table):
     )
 
 
-class GroundInitial(Initial):
+class GroundwaterInitial(Initial):
     """The heads at the start. Default: the steady state with no wells."""
 
     level: float | None = setting(None, "This head everywhere", "m", 1.0)
     depth: float | None = setting(None, "Aquifer only: this far above the bottom", "m", 10.0, ge=0)
 
 
-class GroundSolver(Table):
+class GroundwaterSolver(Table):
     """Numerical choices. Each has a default that works."""
 
     scheme: Literal["finite_volume", "dsc"] = setting(
@@ -54,19 +54,19 @@ class GroundSolver(Table):
     nodes: Literal[8, 12] = setting(12, "That map the four sides in dsc")
 
 
-class SectionSolver(GroundSolver):
+class SectionSolver(GroundwaterSolver):
     """Numerical choices. Each has a default that works."""
 
     free_surface: bool = setting(False, "Find the water table; a seepage_face does so too")
 
 
-class AquiferSolver(GroundSolver):
+class AquiferSolver(GroundwaterSolver):
     """Numerical choices. Each has a default that works."""
 
     confined: bool = setting(False, "Keep the whole thickness even where the head is under the top")
 
 
-class GroundMaps(Table):
+class GroundwaterMaps(Table):
     """What the maps show."""
 
     interval: float | None = setting(None, "Between head contours; default: a round one", "m", 0.5, gt=0)
@@ -86,26 +86,26 @@ class Rivers(Table):
     profile: str | None = setting(None, "The steady flow to take, where there are several", example="mean")
 
 
-class GroundSettings(Studied):
+class _SharedSettings(Studied):
     """The tables that the three groundwater kinds share."""
 
-    time: GroundTime = GroundTime()
-    grid: GroundGrid = GroundGrid()
-    initial: GroundInitial = GroundInitial()
-    maps: GroundMaps = GroundMaps()
+    time: GroundwaterTime = GroundwaterTime()
+    grid: GroundwaterGrid = GroundwaterGrid()
+    initial: GroundwaterInitial = GroundwaterInitial()
+    maps: GroundwaterMaps = GroundwaterMaps()
 
 
-class SectionSettings(GroundSettings):
+class SectionSettings(_SharedSettings):
     """The tables of a model of the kind `seepage` or `well`."""
 
     solver: SectionSolver = SectionSolver()
 
 
-class AquiferSettings(GroundSettings):
+class AquiferSettings(_SharedSettings):
     """The tables of a model of the kind `aquifer`."""
 
     solver: AquiferSolver = AquiferSolver()
     rivers: Rivers = Rivers()
 
 
-AnyGround = SectionSettings | AquiferSettings
+GroundwaterSettings = SectionSettings | AquiferSettings

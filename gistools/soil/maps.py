@@ -114,9 +114,8 @@ class Maps:
                     rows += [
                         about | {"geometry": line} for line in merged(contour(self.mesh, own[name], level)[1])
                     ]
-                rows.append(
-                    {"profile": when, "quantity": word, "geometry": None}
-                )  # so that every time is listed
+                # An empty row, so that every time is listed.
+                rows.append({"profile": when, "quantity": word, "geometry": None})
             frame, visible = gpd.GeoDataFrame(rows), name == "settlement"
             layers.append(
                 VectorOutput(

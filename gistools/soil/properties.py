@@ -12,6 +12,7 @@ DEFAULTS = {"poisson": 0.3, "porosity": 0.4, "saturation": 1.0, "modulus_gain": 
 VISCOSITY = 55.0  # of water over that of air
 MILD, UNUSABLE = 1.4, 2.5  # factors from the mean soil, at which the perturbation errs by about 6 and 40 %
 UNIFORM = 1.001  # a smaller factor is not worth a note
+ISOTROPIC = 1e-6  # ky may differ from kx by this share, as a file may store them in single precision
 STIFFEST = 2e6  # kPa: more is rock, or pascals
 
 
@@ -39,7 +40,7 @@ def read_soil(meshed: Meshed, problems: Problems) -> Soil:
         own["modulus"] > STIFFEST, "modulus", "It is as stiff as rock.", "Check that it is in kPa.", "warning"
     )
     flag(
-        np.abs(own["ky"] / own["kx"] - 1) > 1e-6,
+        np.abs(own["ky"] / own["kx"] - 1) > ISOTROPIC,
         "ky",
         "The method has one conductivity for all directions.",
         "Empty ky, and give kx the one that governs drainage.",

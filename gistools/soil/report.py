@@ -12,6 +12,9 @@ from gistools.report.blocks import COLOURS, Chart, Finding, Section, Series, Sto
 from gistools.report.wording import amount, span, time_unit
 from gistools.schema.quantities import quantity
 
+LEAST_SETTLEMENT = 0.01  # mm: less is not worth a sentence
+REBOUND = 1.02  # the greatest settlement over the last, beyond which the load is said to have eased
+
 
 def build_report(
     summary: Mapping[str, Any],
@@ -30,10 +33,10 @@ def build_report(
     )
     text = (
         f"Where it is greatest. {amount(first, 'mm')} of it came at once."
-        if abs(first) > 0.01
+        if abs(first) > LEAST_SETTLEMENT
         else "Where it is greatest."
     )
-    if (most := 1000 * summary["max_settlement"]) > 1.02 * now + 0.01:
+    if (most := 1000 * summary["max_settlement"]) > REBOUND * now + LEAST_SETTLEMENT:
         text += f" It was {amount(most, 'mm')} before the load eased."
     findings = [
         Finding(f"Settlement after {span(times[-1])}", amount(now, "mm"), text, tuple(summary["place"])),

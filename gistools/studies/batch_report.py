@@ -11,7 +11,9 @@ from gistools.schema.quantities import DERIVED, quantity
 from gistools.studies.batch_maps import Comparison
 from gistools.studies.run_result import RunResult
 
-MOST_FINDINGS, MOST_CHARTS, MOST_ROWS = 3, 6, 120
+MOST_FINDINGS, MOST_CHARTS, MOST_ROWS = 3, 6, 120  # the CSV files have the rest
+NOTABLE = 1e-3  # in a quantity's own unit, such as a millimetre: a smaller change is no finding
+NOISE = 1e-6  # a smaller change or relative spread is the solver's own, and is not listed
 
 
 def build_report(
@@ -55,7 +57,7 @@ def _changes(comparison: Comparison) -> list[Finding]:
     findings: dict[str, Finding] = {}
     for one in sorted(comparison.differences, key=lambda one: one.quantity == "level"):
         shown, most = quantity(one.quantity), max(one.fall, one.rise, key=abs)
-        if abs(most) > 1e-3 and one.scenario not in findings:
+        if abs(most) > NOTABLE and one.scenario not in findings:
             text = f"The largest change in {shown.word} from the base case."
             findings[one.scenario] = Finding(one.scenario, "+" * (most > 0) + amount(most, shown.unit), text)
     return list(findings.values())
@@ -65,7 +67,7 @@ def _scenarios(members: pd.DataFrame, comparison: Comparison, base: RunResult) -
     rows = [
         [one.scenario, quantity(one.quantity).title, figure(-one.fall), figure(one.rise)]
         for one in comparison.differences
-        if max(-one.fall, one.rise) > 1e-6
+        if max(-one.fall, one.rise) > NOISE
     ]
     answers = [
         [row["member"], row["status"], *(figure(row[name]) for name in base.figures)]
@@ -84,7 +86,7 @@ def _scenarios(members: pd.DataFrame, comparison: Comparison, base: RunResult) -
 def _bands(bands: pd.DataFrame, runs: int) -> list[Section]:
     bands = bands[~bands["quantity"].isin(DERIVED) & ~bands["quantity"].str.match("m(in|ax)_")]
     moving = (
-        (bands["p95"] - bands["p5"] > 1e-6 * bands["base"].abs()).groupby(bands["quantity"]).transform("any")
+        (bands["p95"] - bands["p5"] > NOISE * bands["base"].abs()).groupby(bands["quantity"]).transform("any")
     )
     bands, blocks = bands[moving], list[Chart | Table]()
     if "profile" not in bands and bands["time"].nunique() > 1:

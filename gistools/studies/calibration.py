@@ -24,7 +24,7 @@ from solvers.fitting.estimation import Estimate, ParameterSpace, estimate
 # How far off a good observation may be. Any other quantity has SHARE of its mean.
 UNCERTAINTY = {"temperature": 0.5, "ph": 0.1, "phase": 3.0, "settlement": 0.002, "displacement_x": 0.002}
 UNCERTAINTY |= dict.fromkeys(("level", "depth", "head", "drawdown", "pressure_head", "amplitude"), 0.05)
-SHARE = 0.1
+SHARE = 0.1  # about the error of a gauging or an analysis
 WORSE = 2.0  # times the fitted error, at which that of the held-out data is a warning
 POOR = 3.0  # uncertainties, at which the fitted error is one
 STAGE = "Calibrating"

@@ -55,7 +55,7 @@ class LocalPool:
                     yield index, RunResult(_DIED).pack()
 
     def _drain(self, waiting: deque[tuple[int, Member]], detail: Detail, most: int) -> Any:
-        """Yields outcomes. If a process dies, it returns the members that were under way."""
+        """Yield results. If a process dies, return the members that were under way."""
         executor, running = self._start(), dict[Future[PackedResult], tuple[int, Member]]()
         try:
             while waiting or running:

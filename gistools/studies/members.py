@@ -68,9 +68,8 @@ class MemberRunner:
             case = Case(
                 settings, read_inputs(kind, settings, self.folder, self._read_problems[place]), self.folder
             )
-            case.build(
-                given_values(settings), self._read_problems[place]
-            )  # what it keeps must not depend on a member
+            # Built once as it stands, as the mesh or network that it keeps must not depend on a member.
+            case.build(given_values(settings), self._read_problems[place])
             if len(self._cases) > MOST_OPEN:
                 del self._cases[next(key for key in self._cases if key)]
             self._cases[place] = case

@@ -21,7 +21,7 @@ from solvers.groundwater.balance import CONVERGED, Balance, FlowEquations
 from solvers.groundwater.free_surface import FreeSurface
 from solvers.groundwater.problem import BoundaryConditions, PorousMedium, Run, SpecifiedFlow, State
 
-GAMMA = 1 - 0.5**0.5
+GAMMA = 1 - 0.5**0.5  # the value that makes the method both L-stable and of second order
 TOLERANCE = 3e-4  # of the greatest change so far: the first-order error of a step
 FRONT_TOLERANCE = 0.1  # of the mean saturation of the faces that fill or drain in a step
 ROUGH_TOLERANCE = 1e-3  # of the water that moves, for a guess

@@ -22,9 +22,7 @@ from solvers.headworks.surface_flow import BarragePart
 from solvers.headworks.uplift import Floors, Khosla, UpliftMethod
 
 DOWNSTREAM_SHARE = 2 / 3  # of the usual floor
-LARGEST_FACTOR = (
-    4.0  # with no site limits, piles and floors of up to this many times the usual ones are tried
-)
+LARGEST_FACTOR = 4.0  # with no site limits, sizes of up to this many times the usual ones are tried
 FIRST_GRID = 7  # points along each size in the coarsest lattice
 LEADERS = 4  # designs that the lattice is refined around, as the cost has several valleys
 RIVAL_COST = 1.1  # a deep pile within this of the best cost is searched from as well

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
-YEAR = 365.2425
+YEAR = 365.2425  # days
 LAGS = (7.0, 30.0, 90.0)  # days: memories of the reservoir, as water takes time to seep through
 OTHER_LAGS = (7.0, 30.0)  # days, for the other inputs, such as rain
 

@@ -19,9 +19,7 @@ from solvers.soil.laplace_inversion import LaplaceInversion
 from solvers.soil.materials import Modes, Soil
 from solvers.timeline import Timeline
 
-SCALE_FACTOR = (
-    4.0  # lengths are scaled by this many diameters, far from where ln r makes the equations singular
-)
+SCALE_FACTOR = 4.0  # diameters in a unit of length: far from where ln r makes the equations singular
 THIN = 0.003  # of the diameter: the drained layer of the quickest mode, at the first instant
 DRAINED = 1e-5  # s times the slowest time of the soil, for the state at the very end
 ROUND_OFF = 1e-9  # of a scaled length or a factor
