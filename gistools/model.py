@@ -128,7 +128,7 @@ class Model:
                 runner.staging(folder, ["model.toml"] * (name == "calibration")) as (ready, staging),
                 closing(Study(runner, ready, staging, folder, workers, scheduler)) as study,
             ):
-                import_module(f"gistools.studies.{name}").conduct(study)
+                import_module(f"gistools.studies.{name}").run_study(study)
 
         return self._results(out, name, conduct)
 

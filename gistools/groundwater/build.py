@@ -26,7 +26,7 @@ from gistools.report.wording import figure
 from gistools.run.job import Job
 from gistools.run.output_times import count_outputs
 from gistools.run.restart import read_restart, restart_file
-from gistools.schema.ground_settings import AquiferSettings, GroundwaterSettings
+from gistools.schema.groundwater_settings import AquiferSettings, GroundwaterSettings
 from gistools.writing.outputs import MeshOutput
 from solvers.groundwater.problem import HeadBoundary, PorousMedium, SpecifiedFlow, connected_parts
 

@@ -12,7 +12,7 @@ from gistools.groundwater.boundaries import BoundaryFeature
 from gistools.groundwater.mesh_refinement import SHARP, ring_points, turns
 from gistools.problems import Problems
 from gistools.reading.inputs import Inputs
-from gistools.schema.ground_settings import GroundwaterSettings
+from gistools.schema.groundwater_settings import GroundwaterSettings
 from solvers.groundwater.dsc import DscSolution, Side
 from solvers.groundwater.problem import HeadBoundary, PorousMedium, Run, SpecifiedFlow, State
 from solvers.groundwater.quadrilateral_map import QuadrilateralMap, square_grid

@@ -20,7 +20,7 @@ from gistools.inputs.observations import fit_columns
 from gistools.meshing.build import shapes_of
 from gistools.meshing.rasters import faces_on, grid_over
 from gistools.reading.rasters.tiles import cell_centres
-from gistools.schema.ground_settings import GroundwaterMaps
+from gistools.schema.groundwater_settings import GroundwaterMaps
 from gistools.writing.outputs import RasterOutput, VectorOutput
 from solvers.groundwater.problem import DRY, State
 from solvers.mesh.triangles import OUTSIDE

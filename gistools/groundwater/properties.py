@@ -6,7 +6,7 @@ import numpy as np
 
 from gistools.meshing.build import Meshed
 from gistools.problems import Problems
-from gistools.schema.ground_settings import AquiferSettings, GroundwaterSettings
+from gistools.schema.groundwater_settings import AquiferSettings, GroundwaterSettings
 from solvers.groundwater.problem import PorousMedium, conductivity_tensor
 
 GRAVEL = 0.1  # m/s: a greater conductivity was probably meant in m/day

@@ -15,7 +15,7 @@ from gistools.network.results.long_profile import Ways
 from gistools.problems import InputError, Problems, suggest
 from gistools.reading.inputs import Inputs
 from gistools.results import Results
-from gistools.schema.ground_settings import Rivers
+from gistools.schema.groundwater_settings import Rivers
 from gistools.writing.ugrid import read_ugrid
 from solvers.timeline import Timeline
 

@@ -19,7 +19,7 @@ from gistools.inputs.observations import compare, fit
 from gistools.problems import RunError
 from gistools.run.job import Job, Product, Stopwatch
 from gistools.run.output_times import output_times
-from gistools.schema.ground_settings import GroundwaterSettings
+from gistools.schema.groundwater_settings import GroundwaterSettings
 from solvers.errors import SolverError
 from solvers.groundwater.problem import Run, State
 from solvers.groundwater.simulation import solve_steady, solve_transient

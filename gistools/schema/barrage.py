@@ -9,7 +9,7 @@ from pydantic import model_validator
 from gistools.schema.fields import Field, Role
 from gistools.schema.roles import NAME, TERRAIN
 from gistools.schema.settings import Table, setting
-from gistools.schema.studies import Studied
+from gistools.schema.studies import StudySettings
 
 BARRAGE_ROLES = (
     Role("axis", "The line of the gates, drawn from the left bank to the right", ("line",), (NAME,)),
@@ -149,7 +149,7 @@ class Costs(Table):
         return self
 
 
-class BarrageSettings(Studied):
+class BarrageSettings(StudySettings):
     """The tables of a model of the kind `barrage`."""
 
     river: RiverTable

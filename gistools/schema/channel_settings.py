@@ -6,7 +6,7 @@ from typing import Literal
 
 from gistools.schema.quality_settings import ChannelQuality
 from gistools.schema.settings import Initial, Table, Time, setting
-from gistools.schema.studies import Studied
+from gistools.schema.studies import StudySettings
 
 
 class Grid(Table):
@@ -42,12 +42,12 @@ class Solver(Table):
     threads: int | None = setting(None, "Most cores to use; the 1D solvers need one", example=2, ge=1)
 
 
-class HarmonicSettings(Studied):
+class HarmonicSettings(StudySettings):
     grid: Grid = Grid()
     solver: Solver = Solver()
 
 
-class SteadySettings(Studied):
+class SteadySettings(StudySettings):
     grid: Grid = Grid()
     solver: Solver = Solver()
     quality: ChannelQuality = ChannelQuality()

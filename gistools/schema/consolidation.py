@@ -8,7 +8,7 @@ from gistools.schema.fields import Field, Role
 from gistools.schema.mesh_roles import SPACING
 from gistools.schema.roles import NAME, SERIES, STATIONS, observations_of
 from gistools.schema.settings import Table, Time, setting
-from gistools.schema.studies import Studied
+from gistools.schema.studies import StudySettings
 
 RESULTS = ("settlement", "displacement_x", "water_pressure", "air_pressure")
 _SHARE = "Give a share, not per cent."
@@ -119,7 +119,7 @@ class SoilGrid(Table):
     )
 
 
-class ConsolidationSettings(Studied):
+class ConsolidationSettings(StudySettings):
     """The tables of a model of the kind `consolidation`."""
 
     time: Time

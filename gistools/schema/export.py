@@ -12,7 +12,7 @@ from gistools.schema.kinds import KINDS, inflow_field
 from gistools.schema.quality_settings import inputs_of
 from gistools.schema.quantities import QUANTITIES
 from gistools.schema.settings import LayerSource
-from gistools.schema.studies import STUDIES, STUDY_KEYS, Parameter, Studied
+from gistools.schema.studies import STUDIES, STUDY_KEYS, Parameter, StudySettings
 from gistools.version import FORMAT, PROTOCOL, __version__
 from solvers.quality.rates import KNOWN
 
@@ -26,7 +26,7 @@ def describe() -> dict[str, Any]:
             "local": kind.local,
             "roles": [asdict(role) for role in kind.roles],
             "settings": [row for row in _settings(kind.settings) if row["name"] not in APART],
-            "studied": issubclass(kind.settings, Studied),
+            "studied": issubclass(kind.settings, StudySettings),
         }
         for name, kind in KINDS.items()
     }
@@ -41,7 +41,7 @@ def describe() -> dict[str, Any]:
         "studies": {
             command: row
             for command, table in STUDIES.items()
-            for row in _settings(Studied)
+            for row in _settings(StudySettings)
             if row["name"] == table
         },
         "layer_options": _settings(LayerSource),

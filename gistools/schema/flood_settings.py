@@ -6,7 +6,7 @@ from typing import Literal
 
 from gistools.schema.quality_settings import FloodQuality
 from gistools.schema.settings import Initial, Table, Time, setting
-from gistools.schema.studies import Studied
+from gistools.schema.studies import StudySettings
 
 
 class MeshGrid(Table):
@@ -67,7 +67,7 @@ class Maps(Table):
     )
 
 
-class FloodSettings(Studied):
+class FloodSettings(StudySettings):
     time: Time
     grid: MeshGrid = MeshGrid()
     initial: FloodInitial = FloodInitial()

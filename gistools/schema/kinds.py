@@ -10,8 +10,8 @@ from gistools.schema.channel_settings import HarmonicSettings, SteadySettings, U
 from gistools.schema.consolidation import CONSOLIDATION_ROLES, ConsolidationSettings
 from gistools.schema.fields import Field, Role
 from gistools.schema.flood_settings import FloodSettings
-from gistools.schema.ground_roles import AQUIFER_ROLES, SEEPAGE_ROLES, WELL_ROLES
-from gistools.schema.ground_settings import AquiferSettings, SectionSettings
+from gistools.schema.groundwater_roles import AQUIFER_ROLES, SEEPAGE_ROLES, WELL_ROLES
+from gistools.schema.groundwater_settings import AquiferSettings, SectionSettings
 from gistools.schema.mesh_roles import FLOOD_ROLES
 from gistools.schema.piezometers import PIEZOMETER_ROLES, PiezometerSettings
 from gistools.schema.quality_settings import inputs_of, rate_limits, rates_of, results_of

@@ -129,7 +129,7 @@ class Batch(Table):
     flood_depth: float = setting(0.0, "Depth over which a place counts as flooded", "m", ge=0)
 
 
-class Studied(Settings):
+class StudySettings(Settings):
     """The tables for studies, which every kind has that can be run many times."""
 
     parameters: list[Parameter] = setting([], "See [[parameters]]")
@@ -140,4 +140,4 @@ class Studied(Settings):
     batch: Batch = Batch()
 
 
-STUDY_KEYS = tuple(name for name in Studied.model_fields if name not in Settings.model_fields)
+STUDY_KEYS = tuple(name for name in StudySettings.model_fields if name not in Settings.model_fields)

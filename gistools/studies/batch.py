@@ -32,7 +32,7 @@ MOST_DIFFERENCES = 12  # from the rows of a table; each named scenario has its o
 BANDS = (5, 50, 95)  # per cent
 
 
-def conduct(study: Study) -> None:
+def run_study(study: Study) -> None:
     """Run the base case and every member, and write the differences, chances and bands."""
     named, rows = study.variants("scenarios"), _table(study)
     samples = _samples(study, bool(named or rows))

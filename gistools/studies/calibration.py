@@ -30,7 +30,7 @@ POOR = 3.0  # uncertainties, at which the fitted error is one
 STAGE = "Calibrating"
 
 
-def conduct(study: Study) -> None:
+def run_study(study: Study) -> None:
     """Fit the parameters to the observations, then run and write the calibrated model."""
     study.require_parameters()
     options, events = study.settings.calibration, [Member("base"), *study.variants("events")]

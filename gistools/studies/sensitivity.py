@@ -33,7 +33,7 @@ _INDICES = {
 _ACROSS = {"morris": "Change over the parameter's whole range", "sobol": "Share of the variance"}
 
 
-def conduct(study: Study) -> None:
+def run_study(study: Study) -> None:
     """Vary each parameter down and up, add any indices over the whole ranges, and write the results."""
     study.require_parameters()
     options = study.settings.sensitivity

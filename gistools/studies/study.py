@@ -17,7 +17,7 @@ from gistools.run.case import Ready
 from gistools.run.job import Detail, Product
 from gistools.run.parameters import own_value
 from gistools.run.runner import Runner
-from gistools.schema.studies import Parameter, Studied
+from gistools.schema.studies import Parameter, StudySettings
 from gistools.studies.cluster_pool import ClusterPool
 from gistools.studies.local_pool import LocalPool
 from gistools.studies.members import Member, MemberRunner, member_of
@@ -36,7 +36,7 @@ class Study:
         workers: int | None,
         scheduler: str | None,
     ) -> None:
-        if not isinstance(settings := runner.case.settings, Studied):
+        if not isinstance(settings := runner.case.settings, StudySettings):
             raise InputError(f"A {settings.kind} model fits itself, and has no parameters. Use thalweg run.")
         self.runner, self.ready, self.staging, self.out = runner, ready, staging, out
         self.settings, self.parameters, self.problems = settings, settings.parameters, runner.problems

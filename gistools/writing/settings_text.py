@@ -10,7 +10,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from gistools.schema.studies import STUDY_KEYS, Studied
+from gistools.schema.studies import STUDY_KEYS, StudySettings
 
 
 def tables(settings: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, type[BaseModel]]]:
@@ -26,7 +26,7 @@ def plain_settings(table: type[BaseModel]) -> dict[str, FieldInfo]:
     return {
         name: field
         for name, field in table.model_fields.items()
-        if not _table(field) and not (name in STUDY_KEYS and issubclass(table, Studied))
+        if not _table(field) and not (name in STUDY_KEYS and issubclass(table, StudySettings))
     }
 
 

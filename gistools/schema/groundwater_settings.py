@@ -7,7 +7,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from gistools.schema.settings import Duration, Initial, Table, Time, setting
-from gistools.schema.studies import Studied
+from gistools.schema.studies import StudySettings
 
 
 class GroundwaterTime(Time):
@@ -86,7 +86,7 @@ class Rivers(Table):
     profile: str | None = setting(None, "The steady flow to take, where there are several", example="mean")
 
 
-class _SharedSettings(Studied):
+class _SharedSettings(StudySettings):
     """The tables that the three groundwater kinds share."""
 
     time: GroundwaterTime = GroundwaterTime()
