@@ -161,7 +161,7 @@ def _ramp(window: tuple[float, float], longest: float) -> float:
 
 def running_window(layer: Layer, row: int, series: Series, problems: Problems) -> tuple[float, float]:
     """When a source starts and stops, in s from the start. An end that is open is infinite."""
-    start, end = np.fmax(layer.frame["start"][row], -np.inf), np.fmin(layer.frame["end"][row], np.inf)
+    start, end = np.fmax(layer.columns["start"][row], -np.inf), np.fmin(layer.columns["end"][row], np.inf)
     if series.duration is None:
         if np.isfinite([start, end]).any():
             problems.warning(

@@ -174,11 +174,9 @@ def _build(
     basins = read_basins(inputs, topology, served, grid.snap, problems)
 
     cutter = Cutter(inputs, topology, grid, problems, duration is None)
-    falls, inflows = (
-        cutter.falls(),
-        [(sources.frame.geometry[row], own) for row, own in values.items() if sources],
-    )
-    if prepare is None:
+    inflows = [(sources.columns["geometry"][row], own) for row, own in values.items() if sources]
+    falls = cutter.falls() if prepare is None else None
+    if falls is not None:
         topology = orient(topology, rough_flows(topology, ends, inflows)[0], falls, layer, problems)
     valleys = None
     if from_terrain := cutter.from_terrain(topology):
@@ -188,7 +186,7 @@ def _build(
     check_unused(inputs, topology, from_terrain, prepare is not None, problems)
     cuts = cutter.cuts(topology, valleys.cuts if valleys else {})
     works, given = inputs.layers.get("structures"), read_structures(inputs, series, problems)
-    check_terrain(inputs, topology, cuts, problems)
+    check_terrain(inputs, topology, cuts, valleys and valleys.survey.dem, problems)
     sited = (
         Siting(topology, basins, works, _half_widths(cuts), grid.snap, problems).site(given) if works else []
     )

@@ -8,7 +8,7 @@ from pydantic import model_validator
 
 from gistools.schema.quality_settings import ChannelQuality
 from gistools.schema.settings import Initial, Table, Time, setting
-from gistools.schema.studies import Studied
+from gistools.schema.studies import StudySettings
 
 
 class Grid(Table):
@@ -112,14 +112,14 @@ class Prepare(Table):
     )
 
 
-class HarmonicSettings(Studied):
+class HarmonicSettings(StudySettings):
     """The settings of a harmonic model."""
 
     grid: Grid = Grid()
     solver: Solver = Solver()
 
 
-class SteadySettings(Studied):
+class SteadySettings(StudySettings):
     """The settings of a steady model."""
 
     grid: Grid = Grid()

@@ -8,6 +8,7 @@ The indices of Morris and of Sobol are SALib's.
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,7 @@ _INDICES = {
 _ACROSS = {"morris": "Change over the parameter's whole range", "sobol": "Share of the variance"}
 
 
-def conduct(study: Study) -> None:
+def run_study(study: Study) -> None:
     """Vary each parameter down and up, add any indices over the whole ranges, and write the results."""
     study.require_parameters()
     options = study.settings.sensitivity
@@ -81,7 +82,7 @@ def _one_at_a_time(study: Study) -> list[Member]:
     for sign, word in ((-1, "down"), (1, "up")):
         for one, own in zip(study.parameters, study.base_values, strict=True):
             member = Member(f"{one.label} {word}")
-            place = {"layer": "parameters", "feature": one.label}
+            place: dict[str, Any] = {"layer": "parameters", "feature": one.label}
             if np.isnan(own):
                 raise InputError(
                     [

@@ -16,6 +16,7 @@ from gistools.writing.qgis.classes import raster_classes
 from gistools.writing.qgis.markup import document
 from gistools.writing.qgis.surface_styles import raster_style
 
+MANY_CELLS = 4_000_000  # worth packing on every core
 NODATA = -9999.0  # more programs understand a number than NaN
 
 
@@ -26,6 +27,7 @@ def write_raster(folder: Path, output: RasterOutput, crs: Any) -> Path:
     height, width = known.shape
     grid = {"width": width, "height": height, "crs": crs, "transform": output.transform}
     packing = {"compress": "deflate", "predictor": "yes", "level": 1, "overview_resampling": "average"}
+    packing["num_threads"] = "all_cpus" if known.size > MANY_CELLS else 1
     # Made in memory, because GDAL only logs a full disk when it closes a file.
     with writing(path, RasterioError), MemoryFile() as memory:
         with memory.open(driver="COG", count=1, dtype="float32", nodata=NODATA, **grid, **packing) as raster:

@@ -54,16 +54,16 @@ def place_sources(
     place_of: Callable[[Layer, int], Place | None],
     problems: Problems,
 ) -> list[Feed]:
-    feeds = []
+    feeds, stretches = [], _on_one_reach(layer.columns["geometry"], topology)
     for row, discharge in values.items():
-        name, geometry = layer.frame["name"][row], layer.frame.geometry[row]
+        name, geometry = layer.columns["name"][row], layer.columns["geometry"][row]
         if geometry.geom_type == "Point":
             if place := place_of(layer, row):
                 feeds.append(Feed(row, name, discharge, place))
             continue
         allowed = np.array(named_reaches(topology, layer, row, problems) or range(len(topology.reaches)))
-        if (stretch := _on_one_reach(geometry, topology, allowed)) is not None:
-            feeds.append(Feed(row, name, discharge, stretches=stretch))
+        if row in stretches and stretches[row][0, 0] in allowed:
+            feeds.append(Feed(row, name, discharge, stretches=stretches[row]))
             continue
         corners = along(geometry, np.linspace(0, geometry.length, PIECES + 1))
         middles = shapely.points((corners[1:] + corners[:-1]) / 2)
@@ -88,18 +88,18 @@ def place_sources(
     return feeds
 
 
-def _on_one_reach(line: shapely.LineString, topology: Topology, allowed: np.ndarray) -> np.ndarray | None:
-    """Give the one stretch of a line that is part of a centreline; None for any other, which is slower to place."""
-    middle = line.interpolate(0.5, normalized=True)
-    for reach in np.intersect1d(topology.tree.query(middle, "dwithin", EXACT), allowed):
-        ends = shapely.get_point(line, [0, -1])
-        low, high = np.sort(shapely.line_locate_point(topology.lines[reach], ends))
-        if (
-            abs(high - low - line.length) < EXACT
-            and shapely.dwithin(ends, topology.lines[reach], EXACT).all()
-        ):
-            return np.array([[reach, low, high]])
-    return None
+def _on_one_reach(shapes: np.ndarray, topology: Topology) -> dict[int, np.ndarray]:
+    """Give, by row, the one stretch of each line that is part of a centreline. Any other is slower to place."""
+    rows = np.flatnonzero(shapely.length(shapes) > 0)
+    middles = shapely.line_interpolate_point(shapes[rows], 0.5, normalized=True)
+    found, reach = topology.tree.query(middles, "dwithin", EXACT)
+    rows, rivers = rows[found], topology.lines[reach, None]
+    ends = shapely.get_point(shapes[rows, None], [0, -1])
+    low, high = np.sort(shapely.line_locate_point(rivers, ends), axis=1).T
+    on = (np.abs(high - low - shapely.length(shapes[rows])) < EXACT) & shapely.dwithin(
+        ends, rivers, EXACT
+    ).all(axis=1)
+    return dict(zip(rows[on].tolist(), np.column_stack([reach, low, high])[on, None], strict=True))
 
 
 def to_source(feed: Feed, column: int, network: Network) -> Source:

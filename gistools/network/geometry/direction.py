@@ -45,7 +45,9 @@ def rough_flows(
     count, (start, end) = len(topology.places), topology.junctions.T
     gain, potential, fixed = np.zeros(count), np.zeros(count), np.zeros(count, bool)
     if sources:
-        middles = [shape.interpolate(0.5, normalized=True) if shape.length else shape for shape, _ in sources]
+        shapes = np.array([shape for shape, _ in sources], object)
+        lines, middles = shapely.length(shapes) > 0, shapes.copy()
+        middles[lines] = shapely.line_interpolate_point(shapes[lines], 0.5, normalized=True)
         halves = np.array([typical(values) / 2 for _, values in sources])
         np.add.at(gain, topology.junctions[topology.tree.nearest(middles)], halves[:, None])
     levels = np.full(count, np.nan)
@@ -75,17 +77,21 @@ def rough_flows(
 
 
 def largest_flow(
-    topology: Topology, ends: Sequence[End], sources: Sources, falls: Mapping[int, float]
+    topology: Topology, ends: Sequence[End], sources: Sources, falls: Mapping[int, float] | None
 ) -> RoughFlow:
-    """Estimate the flow with every discharge at its peak. A reach with none takes its direction from its fall."""
+    """Estimate the flow with every discharge at its peak.
+
+    A reach with none takes its direction from its feature's fall. `falls` is None if all are drawn downstream.
+    """
     flow, measured = rough_flows(topology, ends, sources, lambda values: values[np.abs(values).argmax()])
-    downhill = [(falls.get(reach.feature, 0.0) >= 0) != reach.flipped for reach in topology.reaches]
+    forward = np.ones(len(flow), bool)
+    if falls is not None:
+        downhill = [(falls.get(reach.feature, 0.0) >= 0) != reach.flipped for reach in topology.reaches]
+        forward = np.where(flow == 0, downhill, flow > 0)
     level = np.full(len(topology.places), -np.inf)
     for end in (end for end in ends if end.type in ("level", "tide")):
         level[end.junction] = end.values.max() + end.tides[:, 0].sum()
-    return RoughFlow(
-        np.where(flow == 0, downhill, flow > 0), np.abs(flow), np.where(measured, np.abs(flow), np.nan), level
-    )
+    return RoughFlow(forward, np.abs(flow), np.where(measured, np.abs(flow), np.nan), level)
 
 
 def orient(

@@ -30,7 +30,7 @@ def heading(line: LineString, chainage: float, span: float) -> np.ndarray:
 
 def named_reaches(topology: Topology, layer: Layer, row: int, problems: Problems) -> list[int] | None:
     """The reaches that a feature's field `reach` allows; None for any."""
-    name = layer.frame["reach"][row]
+    name = layer.columns["reach"][row]
     if not name:
         return None
     found = topology.by_name.get(name.casefold(), [])

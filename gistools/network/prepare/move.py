@@ -146,7 +146,7 @@ class Mover:
     def _until_joined(self, cells: np.ndarray, parent: np.ndarray) -> np.ndarray:
         """End a tributary where it first comes to its river: close to it, with no bank between."""
         own, river = self._dem.centres(cells), self._dem.centres(parent)
-        gaps, nearest = KDTree(river).query(own, distance_upper_bound=max(self._radius / 4, 1.5))
+        gaps, nearest = KDTree(river).query(own, distance_upper_bound=max(self._radius / 2, 1.5))
         for i in np.flatnonzero(np.isfinite(gaps)):
             way = self._dem.heights(
                 self._dem.cells_at(np.linspace(own[i], river[nearest[i]], int(2 * gaps[i]) + 2))

@@ -12,7 +12,6 @@ from scipy.spatial import KDTree
 from gistools.terrain.catchment import Catchment, smoothed, usual_slope
 from gistools.terrain.conditioning import LONGEST_EMBANKMENT, LOWEST_EMBANKMENT
 from gistools.terrain.dem import Dem
-from solvers.terrain.drainage import OFF_THE_EDGE
 
 SHORTEST = 5  # cells: a shorter headwater is left out
 NOTCH_WIDTH, NOTCH_DEPTH = (
@@ -64,9 +63,8 @@ def _stream_cells(catchment: Catchment, min_area: float) -> tuple[np.ndarray, np
 
 def _inlets(catchment: Catchment, min_area: float) -> list[int]:
     """Find rivers that enter from beyond the terrain: notches in its edge, below which the valley is gentle."""
-    dem, receiver = catchment.dem, catchment.drainage.receiver
-    edge = (receiver == OFF_THE_EDGE).reshape(dem.ground.shape)
-    rim = np.flatnonzero(ndimage.binary_dilation(edge) & ~edge & np.isfinite(dem.ground))
+    dem = catchment.dem
+    rim = np.flatnonzero(ndimage.binary_dilation(dem.outside, border_value=1) & np.isfinite(dem.ground))
     if not len(rim) or np.isnan(catchment.steepness):
         return []
     heights, places = dem.heights(rim), dem.centres(rim)

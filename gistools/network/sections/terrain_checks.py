@@ -12,20 +12,25 @@ from gistools.network.sections.assemble import Cut
 from gistools.network.sections.ground import along
 from gistools.problems import Problems, listing
 from gistools.reading.inputs import Inputs
+from gistools.terrain.dem import Dem
 from gistools.terrain.roughness import ROLES, check_land_cover
 
 BARRIER = 2.0  # m over the beds on both sides
 ASIDE = np.arange(-4, 5)  # cells: a centreline may miss the channel by this much
 
 
-def check_terrain(inputs: Inputs, topology: Topology, cuts: list[list[Cut]], problems: Problems) -> None:
+def check_terrain(
+    inputs: Inputs, topology: Topology, cuts: list[list[Cut]], dem: Dem | None, problems: Problems
+) -> None:
+    """Name the holes by the rivers, and the embankments between drawn sections. `dem` is the terrain, if it is read."""
     if (terrain := inputs.terrain) is None:
         return
     rivers, where = shapely.multilinestrings(topology.lines), {"file": terrain.file, "layer": "terrain"}
     if not rivers.intersects(shapely.box(*terrain.bounds)):
         problems.error("It does not cover any reach.", "Check the CRS of both layers.", **where)
         return
-    for hole in terrain.holes(rivers.buffer(5 * terrain.cell_size)):
+    whole = dem is not None and not terrain.filled and not (np.isnan(dem.ground) & ~dem.outside).any()
+    for hole in () if whole else terrain.holes(rivers.buffer(5 * terrain.cell_size)):
         if terrain.filled:
             problems.note(
                 f"A hole of {hole.area:,.0f} m² was filled from the ground around it.", geometry=hole, **where

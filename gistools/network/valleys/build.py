@@ -27,6 +27,7 @@ from solvers.channel.sections.section import Section
 from solvers.terrain.chainage import section_line
 
 DRAWN_APART = 20  # cells between the generated sections that get a line on the map
+MOST_DRAWN = 1000
 FREEBOARD = 2.0  # m above the rough flood that such a line is drawn to
 CLOSED_TYPES = {"culvert", "siphon", "orifice", "flap_gate", "gate", "pump"}  # no water passes over these
 _OUTCOMES = {
@@ -83,8 +84,9 @@ def build_valleys(
     tables = (
         tabulate_valleys(survey, inputs, np.nan_to_num(flow.discharge), problems) if survey.valleys else []
     )
-    apart = grid.section_spacing or min(
-        DRAWN_APART * survey.dem.cell_size, shapely.length(topology.lines).sum() / 20
+    length = float(shapely.length(topology.lines).sum())
+    apart = grid.section_spacing or float(
+        np.clip(DRAWN_APART * survey.dem.cell_size, length / MOST_DRAWN, length / 20)
     )
     cuts: dict[int, list[Cut]] = {reach: [] for reach in reaches}
     for valley, own in zip(survey.valleys, tables, strict=True):

@@ -12,6 +12,7 @@ import shapely
 from gistools.network.geometry.topology import Topology
 from gistools.network.valleys.beds import Bed, Conditioner, find_bed, tell_of_obstacles
 from gistools.network.valleys.burning import burn_channels
+from gistools.network.valleys.ceilings import Ceilings
 from gistools.network.valleys.profile import lay_points, slice_spacing
 from gistools.network.valleys.rivers import River, string_rivers
 from gistools.problems import Problem, Problems
@@ -23,7 +24,12 @@ from solvers.terrain.slices import side_rises
 from solvers.terrain.valley import BedProfile, find_valley
 
 UNKNOWN_FLOW = 256.0  # m³/s, to size the search where levels alone drive the flow
-OVER_STRUCTURE = 10.0  # m that a structure may raise the water over its crest or its bed
+STRETCHES = (
+    1,
+    2,
+    4,
+    8,
+)  # times the first guess at its depth that a valley is searched, until it holds the flood
 NARROWEST, WIDEST = 300.0, 5000.0  # m to each side of a river that its valley is searched
 ARM_SHARE = 0.5  # a cell is a side arm's if it is this much nearer to it than to the main river
 SECTION_SPREAD = (
@@ -94,7 +100,7 @@ def survey_valleys(
     burnt = burn_channels(dem, beds, layer, problems) if prepare else None
 
     ceilings, walls, valleys = (
-        _Ceilings(inputs, topology, expected, dem),
+        Ceilings(inputs, topology, reaches, discharge, np.array(expected.level), dem.cell_size),
         np.zeros(dem.ground.size, bool),
         list[Valley](),
     )
@@ -104,20 +110,28 @@ def survey_valleys(
         # The bed is straight between the points, so no cell of the thalweg may stand above it.
         ground[bed.cells[own]] = np.minimum(ground[bed.cells], np.interp(bed.chainage, chainage, levels))[own]
         datum = np.maximum.accumulate(levels[::-1])[::-1].copy()
-        profile = BedProfile(chainage, levels, datum, ceilings.along(bed.river, chainage, datum))
         half_width = max(widths[bed.river.reaches].max() / dem.cell_size, 1.0)
-        cells = find_valley(
-            dem.ground,
-            bed.cells,
-            bed.line,
-            profile,
-            half_width=half_width,
-            cell_size=dem.cell_size,
-            walls=walls,
-            slots=dem.slots,
-        )
+        for stretch in STRETCHES:
+            profile = BedProfile(chainage, levels, datum, ceilings.along(bed.river, chainage, datum, stretch))
+            cells = find_valley(
+                dem.ground,
+                bed.cells,
+                bed.line,
+                profile,
+                half_width=half_width,
+                cell_size=dem.cell_size,
+                walls=walls,
+                slots=dem.slots,
+            )
+            if ceilings.hold_the_flood(bed.river, profile, cells):
+                break
+        ceilings.back_up_tributaries(bed.river, profile)
         if topology.degree[bed.river.junctions[0]] > 2:
-            _share_with_arm(cells, len(bed.cells), valleys)
+            _share_with_arm(
+                cells,
+                len(bed.cells),
+                [one for one in valleys if bed.river.junctions[0] in one.river.junctions],
+            )
         walls[bed.cells] = True  # a tributary's water does not cross a larger river
         smooth = cells
         if burnt is not None:  # a burnt channel has vertical banks, not ones that slope into the next cell
@@ -149,41 +163,3 @@ def _bounds(inputs: Inputs, topology: Topology, widths: np.ndarray) -> np.ndarra
             margins.append(spread * layer.frame.length.to_numpy())
     wider = np.concatenate(boxes) + np.concatenate(margins)[:, None] * (-1, -1, 1, 1)
     return np.r_[wider[:, :2].min(axis=0), wider[:, 2:].max(axis=0)].round(3)
-
-
-class _Ceilings:
-    """Levels that no flood is expected to pass. Each river's backs up its tributaries."""
-
-    def __init__(self, inputs: Inputs, topology: Topology, expected: Expected, dem: Dem) -> None:
-        self._dem = dem
-        # About twice the depth of a narrow gorge on a gentle slope.
-        self._depth = 3 + 3 * np.array(expected.discharge) ** 0.3
-        self._junction_depth = np.zeros(len(topology.places))
-        np.maximum.at(self._junction_depth, topology.junctions, self._depth[:, None])
-        held = np.array(expected.level)
-        lake = np.full(topology.system.max() + 1, np.inf)
-        np.minimum.at(lake, topology.system[held > -np.inf], held[held > -np.inf])
-        lake[np.isinf(lake)] = -np.inf
-        self._level = np.maximum(held, lake[topology.system]) + self._junction_depth
-        layer = inputs.layers.get("structures")
-        self._structures = shapely.STRtree([] if layer is None else layer.frame.geometry.to_numpy())
-        self._crests = np.empty(0) if layer is None else layer.frame[["crest", "deck"]].max(axis=1).to_numpy()
-
-    def along(self, river: River, chainage: np.ndarray, datum: np.ndarray) -> np.ndarray:
-        """Give the ceiling at a river's points."""
-        metres = chainage * self._dem.cell_size
-        depth = self._depth[river.reach_at(metres)]
-        ceiling = datum + depth
-        for i in self._structures.query(river.line, "dwithin", NARROWEST):
-            at = min(
-                int(np.searchsorted(metres, river.line.project(self._structures.geometries[i]))),
-                len(datum) - 1,
-            )
-            ceiling[at] = max(ceiling[at], np.fmax(self._crests[i], datum[at]) + depth[at] + OVER_STRUCTURE)
-        mouth = river.junctions[-1]
-        ceiling[-1] = max(ceiling[-1], self._level[mouth], datum[-1] + self._junction_depth[mouth])
-        ceiling = np.maximum.accumulate(ceiling[::-1])[::-1].copy()
-        self._level[river.junctions] = np.maximum(
-            self._level[river.junctions], np.interp(river.stops, metres, ceiling)
-        )
-        return ceiling

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +21,7 @@ from solvers.compiled import Records
 from solvers.terrain.slices import Roughness, Slices, stored_areas, tabulate_slices
 
 FLATTEST = 1e-4  # slope, for a rough depth of the flood
+WORTH_THREADS = 1_000_000  # cells
 LEAST_STORE = 0.05  # share of its flow area that a tributary stores where it crosses a larger river's flood
 CUT_OFF_SHARE = 0.25  # of a river's length, at most, whose sections count as cut short by the terrain's edge
 
@@ -39,7 +42,9 @@ def tabulate_valleys(
 ) -> list[Tables]:
     """Tabulate all the valleys. `discharge` is a rough largest flow for each reach."""
     frictions = _Frictions(survey, inputs, problems)
-    sliced = [frictions.slices(i) for i in range(len(survey.valleys))]
+    large = sum(len(valley.cells) for valley in survey.valleys) > WORTH_THREADS
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        sliced = list((pool.map if large else map)(frictions.slices, range(len(survey.valleys))))
     floods = [
         _rough_flood(valley, slices, discharge, survey.dem.cell_size)
         for valley, (slices, _) in zip(survey.valleys, sliced, strict=True)
