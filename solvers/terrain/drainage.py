@@ -93,7 +93,7 @@ def find_drainage(ground: Heights) -> Drainage:
             if ways + 8 > len(inner):
                 inner, outer, heap = doubled(inner), doubled(outer), doubled(heap)
             cell, at = order[at], at + 1
-            row, column = divmod(cell, shape[1])
+            row, column = divmod(np.int64(cell), shape[1])
             for side in range(8):
                 other = neighbour(shape, row, column, side)
                 if other < 0 or pit[other] < 0:
@@ -101,7 +101,9 @@ def find_drainage(ground: Heights) -> Drainage:
                 if pit[other] == basin:
                     if receiver[other] == cell:
                         order[count], count = other, count + 1
-                elif (saddle := max(heights[cell], heights[other])) < lowest[pit[other]]:
+                    continue
+                saddle = max(heights[cell], heights[other])
+                if saddle < lowest[pit[other]]:
                     lowest[pit[other]], inner[ways], outer[ways] = saddle, other, cell
                     size, ways = push(heap, size, saddle, ways), ways + 1
     return Drainage(receiver, order[:count])

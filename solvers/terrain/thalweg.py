@@ -19,6 +19,9 @@ HEIGHT_SCALE = 0.25  # h₀, m: ground this much higher is as bad as twice the w
 STRAYING = 0.5  # added cost of a step off the line, and as much again at the search's limit
 TAKEN = 50.0  # added cost of a step through another river's cells
 
+UPHILL = 10.0  # added cost of climbing a metre
+SKIPPED = 3.0  # cost of each cell of the line that a way leaves out, by ending at the terrain's edge
+END_WEIGHT = 4.0  # steps that the first cell counts as; more would draw a source into the next gully
 SAME_STREAM = 0.3  # share of its drainage area that a stream keeps from one point to the next, at least
 LEAN = 0.01  # m per m: of two valley bottoms, a further one must be lower by this much
 
@@ -130,7 +133,7 @@ def find_thalweg(
     by_edge = min(2 * radius, last / 4)
     for i, one in enumerate(near):
         if i == tips[0] or (not pinned[0] and (one.point == 0 or (one.edge and one.point < by_edge))):
-            one.cost = 3 * one.point + radius * (costs[i] - 1)
+            one.cost = SKIPPED * one.point + min(radius, END_WEIGHT) * (costs[i] - 1)
             size = push(heap, size, one.cost, i)
     done, best, least = np.zeros(len(near), np.bool_), tips[1], np.inf
     while size:
@@ -140,8 +143,9 @@ def find_thalweg(
         here, done[i] = near[i], True
         left = last - here.point
         ends = i == tips[1] or (not pinned[1] and (left == 0 or (here.edge and left < by_edge)))
-        if ends and here.cost + 3 * left + radius * (costs[i] - 1) < least:
-            best, least = i, here.cost + 3 * left + radius * (costs[i] - 1)
+        whole = here.cost + SKIPPED * left + radius * (costs[i] - 1)
+        if ends and whole < least:
+            best, least = i, whole
         row, column = divmod(here.cell, ground.shape[1])
         for side in range(8):
             other = neighbour(ground.shape, row, column, side)
@@ -149,6 +153,8 @@ def find_thalweg(
                 k = slots[other]
                 length = max(1.0 if side < 4 else np.sqrt(2.0), abs(near[k].point - here.point) - 1.0)
                 cost = here.cost + 0.5 * length * (costs[i] + costs[k])
+                if near[k].height > here.height:
+                    cost += UPHILL * (near[k].height - here.height)
                 if cost < near[k].cost - 1e-6:
                     near[k].cost, near[k].previous = cost, i
                     size = push(heap, size, cost, k)

@@ -20,12 +20,24 @@ import numpy as np
 
 from solvers.compiled import Record, Records, compiled, inlined, kernel
 from solvers.terrain.chainage import Centreline, chainage_at, nearest_point
-from solvers.terrain.queue import Cells, Floats, Heights, doubled, neighbour, pop, push
+from solvers.terrain.queue import (
+    COLUMN_STEPS,
+    ROW_STEPS,
+    Cells,
+    Floats,
+    Heights,
+    doubled,
+    neighbour,
+    pop,
+    push,
+)
 
 CATCHING_UP = 3.0  # κ: how much faster than the river the water behind a sill rises
 SHALLOW_HOLLOW = 0.5  # m below its sill: a hollow up to this deep opens as soon as the sill is topped
 LATE_OPENING = 0.25  # a deeper one waits until the sill is under this share of its further depth
 RUNOFF = 1.0  # m below the river's bed: a hollow that drains to here is another valley
+BY_THE_END = 2.0  # a cell is at the river's end within this many times its distance from the line
+PLANE_REACH = 0.15  # share of its distance from the river over which the chainage is taken as a plane
 SMALL_HOLLOW, FEWEST_CELLS = 5000.0, 12  # m², or cells: a smaller one is a scour hole or the foot of a fall
 IN_HOLLOW = 0.02  # m below its sill, at least
 STEEPEST_GRADIENT = 20.0  # of the chainage: across the neck of a meander, flow is critical long before this
@@ -45,7 +57,12 @@ CELL = np.dtype(
         ("sill", "f4"),  # the same, but for water that has had to back up
         ("opening", "f4"),
         ("mouth", "f4"),  # the datum at the lowest place on the water's way to it
-        ("border", "i4"),
+        ("border", "i2"),
+        # For the search alone: the chainage before any move below a fall, its gradient, and the steps since exact.
+        ("age", "i2"),
+        ("plane", "f4"),
+        ("east", "f4"),
+        ("south", "f4"),
     ]
 )
 
@@ -57,6 +74,21 @@ class BedProfile(NamedTuple):
     bed: Floats
     datum: Floats
     ceiling: Floats  # no flood is expected above it
+
+
+class Bounds(NamedTuple):
+    """How far a valley is searched. Distances are in cells.
+
+    A tributary does not cross a larger river, and takes only the part of that one's valley which is nearer to
+    itself. Else the level at its mouth would be mapped far down the other's floodplain.
+    """
+
+    half_width: float
+    larger: Heights  # each cell's distance from a larger river in whose valley it lies; −1 in its thalweg
+    mouth_width: float  # how much nearer to the larger river a cell may be
+    runoff: float  # m below the bed from which a hollow is another valley, if its water does not come back
+    outlet: bool  # the river ends at a boundary, and not in another
+    cell_size: float  # m
 
 
 @inlined
@@ -102,8 +134,7 @@ def _spread(
     thalweg: Cells,
     line: Centreline,
     profile: BedProfile,
-    half_width: float,
-    walls: np.ndarray,
+    bounds: Bounds,
     slots: Cells,
 ) -> Records:
     """Flood the valley from the thalweg, and number its cells in `slots`. `floor` is the bare ground."""
@@ -127,21 +158,31 @@ def _spread(
             if cell < 0 or np.isnan(heights[cell]):
                 source.border = AT_EDGE
                 continue
-            if slots[cell] >= 0 or (walls[cell] and not seeding):
+            if slots[cell] >= 0 or (bounds.larger[cell] < 0 and not seeding):
                 continue
             row, column = divmod(cell, shape[1])
-            chainage, dx, dy = chainage_at(line, column, row)
+            # Far from the river the chainage is nearly a plane, and is worked out only every few cells.
+            age = 0 if seeding or source.gradient > 2 else source.age + 1
+            if 0 < age <= min(abs(source.offset) * PLANE_REACH, 3):
+                dx, dy = source.east, source.south
+                chainage = source.plane + dx * COLUMN_STEPS[side] + dy * ROW_STEPS[side]
+            else:
+                age, (chainage, dx, dy) = 0, chainage_at(line, column, row)
             if not seeding and not start - 0.5 < chainage < end + 0.5:
                 continue
             guess = min(max(round(chainage / line.step), 0), len(line.points) - 1)
             point, ahead, offset = nearest_point(line.points, guess if seeding else source.point, column, row)
             distance = np.hypot(ahead, offset)
-            if distance > half_width and not seeding:
+            if distance > bounds.larger[cell] + bounds.mouth_width and not seeding:
+                continue
+            if distance > bounds.half_width and not seeding:
                 source.border = max(source.border, AT_LIMIT)
                 continue
+            one = cells[count]
+            one.plane, one.east, one.south, one.age = chainage, dx, dy, age
             chainage = _below_fall(profile, chainage, heights[cell], distance)
             link, share = link_at(profile.chainage, chainage)
-            datum, one = between(profile.datum, link, share), cells[count]
+            datum = between(profile.datum, link, share)
             one.cell, one.point, one.chainage, one.border = cell, point, chainage, INSIDE
             one.gradient, one.offset = min(np.hypot(dx, dy), STEEPEST_GRADIENT), np.copysign(distance, offset)
             one.floor, one.pit = heights[cell] - datum, 0.0
@@ -157,9 +198,12 @@ def _spread(
 
 
 @compiled
-def _fill_pits(ground: Heights, cells: Records, seeds: int, slots: Cells) -> None:
-    """Raise the floor of each closed pit to its rim. Water leaves by the thalweg, or out of the valley."""
-    heights, shape = ground.ravel(), ground.shape
+def _fill_pits(ground: Heights, cells: Records, seeds: int, outlet: float, slots: Cells) -> np.ndarray:
+    """Raise the floor of each closed pit to its rim. Tells which cells drain out of the valley, not to the thalweg.
+
+    What leaves beside the river's `outlet`, a chainage, counts as going with the river.
+    """
+    heights, shape, leaves = ground.ravel(), ground.shape, np.arange(len(cells)) >= seeds
     heap, size, reached = np.empty(len(cells), np.int64), 0, np.zeros(len(cells), np.bool_)
     for i, one in enumerate(cells):
         reached[i] = i < seeds
@@ -167,6 +211,7 @@ def _fill_pits(ground: Heights, cells: Records, seeds: int, slots: Cells) -> Non
             other = neighbour(shape, one.cell // shape[1], one.cell % shape[1], side)
             reached[i] |= other < 0 or (slots[other] < 0 and not heights[other] > heights[one.cell])
         if reached[i]:
+            leaves[i] &= outlet - one.chainage > BY_THE_END * abs(one.offset) + 3
             size = push(heap, size, heights[one.cell], i)
     while size:
         i, size = pop(heap, size)
@@ -177,8 +222,9 @@ def _fill_pits(ground: Heights, cells: Records, seeds: int, slots: Cells) -> Non
             if other >= 0 and slots[other] >= 0 and not reached[slots[other]]:
                 one, reached[slots[other]] = cells[slots[other]], True
                 one.pit = max(level - heights[other], 0.0)
-                one.floor += one.pit
+                one.floor, leaves[slots[other]] = one.floor + one.pit, leaves[i]
                 size = push(heap, size, heights[other] + one.pit, slots[other])
+    return leaves
 
 
 @compiled
@@ -208,25 +254,25 @@ def find_valley(
     thalweg: Cells,
     line: Centreline,
     profile: BedProfile,
-    *,
-    half_width: float,
-    cell_size: float,
-    walls: np.ndarray,
+    bounds: Bounds,
     slots: Cells,
 ) -> Records:
     """List the cells of a river's valley, with those of the thalweg first.
 
-    The search ends `half_width` cells from the line, at the profile's ceiling, and at the cells marked as
-    `walls`. `slots` is working space, with −1 for every cell, and is left so.
+    The search ends at the bounds, and at the profile's ceiling.
+    `slots` is working space, with −1 for every cell, and is left so.
     """
-    cells = _spread(ground, thalweg, line, profile, half_width, walls, slots)
-    _fill_pits(ground, cells, len(thalweg), slots)
+    cells = _spread(ground, thalweg, line, profile, bounds, slots)
+    leaves = _fill_pits(ground, cells, len(thalweg), profile.chainage[-1] if bounds.outlet else np.inf, slots)
     bed = np.interp(cells["chainage"], profile.chainage, profile.bed - profile.datum)
     in_thalweg = np.arange(len(cells)) < len(thalweg)
     drop = cells["rim"] - cells["floor"]
-    below = (cells["floor"] < bed - RUNOFF) & ~in_thalweg
+    below = (cells["floor"] < bed - np.where(leaves, bounds.runoff, RUNOFF)) | (
+        leaves & (drop > bounds.runoff + SHALLOW_HOLLOW)
+    )
+    below &= ~in_thalweg
     hollows = _patches(ground.shape, cells, slots, below, (drop > IN_HOLLOW) & ~in_thalweg)
-    runoff = hollows > max(SMALL_HOLLOW / cell_size**2, FEWEST_CELLS)
+    runoff = hollows > max(SMALL_HOLLOW / bounds.cell_size**2, FEWEST_CELLS)
     joined = _patches(ground.shape, cells, slots, in_thalweg, ~runoff) > 0
     late = LATE_OPENING * np.maximum(drop - SHALLOW_HOLLOW, 0)
     cells["opening"] = np.where(joined, cells["sill"] + late, np.inf)

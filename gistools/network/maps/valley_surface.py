@@ -8,13 +8,10 @@ from gistools.network.build import Channels
 from gistools.network.maps.sheet import OFF_TERRAIN, OVER_DIVIDE, PAST_LIMIT, Overflow, Sheet
 from gistools.network.valleys.survey import Valley
 from solvers.compiled import Records
-from solvers.terrain.valley import AT_EDGE, INSIDE, flood_valley
+from solvers.terrain.valley import AT_EDGE, BY_THE_END, INSIDE, flood_valley
 
 SIDE_SMOOTHING = 1.0  # times its distance from the river that a cell looks up and down it
 _SHARES = np.linspace(-1, 1, 6)
-BY_THE_END = (
-    2.0  # the terrain's edge is the river's own end, within this many times the distance from the line
-)
 
 
 class ValleySurface:
@@ -25,16 +22,16 @@ class ValleySurface:
         self._dem, self._valley = channels.valleys.survey.dem, valley
         self._points, self._chainage = _points_along(channels, valley, self._dem.cell_size)
         self._bed = channels.network.bed[self._points]
-        self._datum = np.interp(self._chainage, valley.profile.chainage, valley.profile.datum)
 
     def flood(self, levels: np.ndarray, heads: np.ndarray) -> tuple[Sheet, Overflow]:
         """Map a level, and a velocity head, for each computational point of the network."""
         valley, surface = self._valley, self._without_climbing(levels[self._points])
         profile, seeds = valley.profile, len(valley.bed.cells)
         level = np.interp(valley.cells["chainage"], self._chainage, surface)
-        near = np.flatnonzero(valley.cells["floor"] < (surface + heads[self._points] - self._datum).max())
-        level[near] += self._beside_jets(valley.cells[near], level[near], surface, heads[self._points])
         datum = np.interp(valley.cells["chainage"], profile.chainage, profile.datum)
+        head = np.interp(valley.cells["chainage"], self._chainage, heads[self._points])
+        near = np.flatnonzero(valley.cells["floor"] < level + head - datum)
+        level[near] += np.minimum(self._beside_jets(valley.cells[near], level[near], surface), head[near])
         depth, spill = flood_valley(
             self._dem.ground.shape, valley.cells, seeds, level, datum, self._dem.slots
         )
@@ -63,9 +60,7 @@ class ValleySurface:
             Overflow(cells["cell"][over], head[over], points[over], cause[over]),
         )
 
-    def _beside_jets(
-        self, cells: Records, level: np.ndarray, surface: np.ndarray, heads: np.ndarray
-    ) -> np.ndarray:
+    def _beside_jets(self, cells: Records, level: np.ndarray, surface: np.ndarray) -> np.ndarray:
         """Give how much higher each cell's water stands than the river's.
 
         The surface dips where the river speeds up, but the slow water far to the side does not follow a dip
@@ -79,7 +74,7 @@ class ValleySurface:
         mean = sum(np.interp(chainage + share * reach.clip(0), known, surface) for share in _SHARES) / len(
             _SHARES
         )
-        return np.clip(mean - level, 0, np.interp(chainage, known, heads))
+        return np.maximum(mean - level, 0)
 
     def _without_climbing(self, level: np.ndarray) -> np.ndarray:
         """Let water lie level up to a dry point, and not climb to the bed there."""

@@ -39,7 +39,7 @@ class Mover:
 
     def __init__(self, graph: Graph, dem: Dem, catchment: Catchment, search: float) -> None:
         self._graph, self._dem, self._radius = graph, dem, max(search / dem.cell_size, 1.0)
-        self._taken = np.full(dem.ground.size, FREE, np.int8)
+        self._catchment, self._taken = catchment, np.full(dem.ground.size, FREE, np.int8)
         self._gathered = catchment.counts if catchment.dem is dem else np.empty(0, np.float32)
         self._lines: list[
             tuple[LineString, np.ndarray, list[float]]
@@ -74,74 +74,90 @@ class Mover:
             for first, stop in pairwise([0, *placed, len(river.reaches)]):
                 self._move(River(graph.topology, river.reaches[first:stop], river.forward[first:stop]))
 
-    def _joint(self, junction: int, near: np.ndarray) -> np.ndarray:
+    def _joint(self, index: int, near: np.ndarray) -> np.ndarray:
         """Give the place on a moved line, near a point, where another may join it."""
-        line, _, joints = self._lines[self._on[junction]]
-        gap = CLOSEST_JOINTS * self._dem.cell_size
+        line, _, joints = self._lines[index]
+        gap = min(CLOSEST_JOINTS * self._dem.cell_size, line.length / 2)
         chainage = line.project(Point(near))
         at_own_end = np.hypot(*(shapely.get_coordinates(line)[[0, -1]] - near).T).min() < 1e-6
         if not at_own_end:  # a loose end must stay one, for its boundary
-            chainage = float(
-                np.clip(chainage, min(gap, line.length / 2), max(line.length - gap, line.length / 2))
-            )
+            chainage = float(np.clip(chainage, gap, line.length - gap))
         chainage = next((other for other in joints if abs(other - chainage) < gap), chainage)
         joints.append(chainage)
         return np.array(line.interpolate(chainage).coords[0])
 
-    def _pin(self, junction: int) -> np.ndarray | None:
-        """Give where a junction now is, or None if it may still move."""
-        if junction in self._fixed:
-            return self._graph.places[junction]
-        return self._places.get(junction)
-
     def _move(self, river: River) -> None:
-        dem, (head, mouth) = self._dem, river.junctions[[0, -1]].tolist()
-        pins = [self._pin(head), self._pin(mouth)]
+        dem, ends = self._dem, river.junctions[[0, -1]].tolist()
+        # Where each end must be: None if it may still move.
+        pins = [self._graph.places[end] if end in self._fixed else self._places.get(end) for end in ends]
+        onto = [-1 if end in self._fixed else self._on.get(end, -1) for end in ends]
         drawn = shapely.get_coordinates(river.line)
         guide = LineString(np.vstack([one for one in (pins[0], drawn, pins[1]) if one is not None]))
-        pinned = (pins[0] is not None, pins[1] is not None)
-        # A tributary may use its river's cells, and ends where it first meets them. A side channel keeps apart.
-        joins = pinned == (False, True) and mouth not in self._fixed
-        parent = self._lines[self._on[mouth]][1] if joins else np.empty(0, int)
-        self._taken[parent] = JOINED
-        radius = max(self._radius / 4, 1.0) if all(pinned) else self._radius
-        judge = Guide(radius, LEAN * dem.cell_size, self._gathered, self._taken)
-        cells = find_thalweg(dem.ground, dem.along(guide)[0], pinned, judge, dem.slots)
-        if not pinned[1] and not self._graph.leaving[mouth] and at_edge(dem, drawn[-1:])[0]:
-            cells = self._to_the_edge(cells, judge._replace(gathered=np.empty(0, np.float32)))
-        self._taken[parent] = AVOID
-        cells = self._until_joined(cells, parent) if joins else cells
+        is_tributary = pins[0] is None and onto[1] >= 0
+        if is_tributary:
+            cells, onto[1] = self._route_tributary(guide, onto[1])
+        else:
+            cells = self._route(guide, (pins[0] is not None, pins[1] is not None))
+        if pins[1] is None and not self._graph.leaving[ends[1]] and at_edge(dem, drawn[-1:])[0]:
+            cells = self._to_the_edge(cells)
 
-        centres = shapely.points(dem.coordinates(dem.centres(cells)))
-        nearest = _nearest_on(centres, drawn)
-        off = np.hypot(*(nearest - shapely.get_coordinates(centres)).T).round(4)
-        unmoved = off.max() <= ON_LINE * dem.cell_size and all(
+        points = dem.coordinates(dem.centres(cells))
+        nearest = _nearest_on(shapely.points(points), drawn)
+        off = np.hypot(*(nearest - points).T).round(4)
+        stays = [
             pin is None or np.hypot(*(pin - tip)) < 1e-3
             for pin, tip in zip(pins, drawn[[0, -1]], strict=True)
-        )
-        if unmoved:
-            points = drawn
-        elif len(cells) < 3:
-            points = shapely.get_coordinates(guide)
-        else:
-            points = shapely.get_coordinates(centres)
-            # Where the line is in the right cell already, it knows the place better than the cell's centre.
-            on_line = off <= ON_LINE * dem.cell_size
-            points[on_line] = nearest[on_line]
-            points = np.r_[points, points[-1:]] if joins else points  # the last step, onto its river
-            points[0] = points[0] if pins[0] is None else self._joint_or(head, pins[0], pins[0])
-            points[-1] = (
-                points[-1]
-                if pins[1] is None
-                else self._joint_or(mouth, pins[1], points[-1] if joins else pins[1])
-            )
-            points = smoothed(points)
-        line = LineString(points) if unmoved else LineString(points).simplify(0.05 * dem.cell_size)
-        self._keep(river, line, cells)
-        if not unmoved and off.max() > 2 * dem.cell_size:
-            farthest = centres[off.argmax()]
+        ]
+        if off.max() <= ON_LINE * dem.cell_size and all(stays):
+            self._keep(river, river.line, cells)
+            return
+        if off.max() > 2 * dem.cell_size:
+            farthest = Point(points[off.argmax()])
             link = self._graph.links[river.reach_at(np.array([river.line.project(farthest)]))[0]]
             self.moves.append(Moved(link, float(off.max()), farthest))
+        if len(cells) < 3:
+            self._keep(river, guide, cells)
+            return
+        # Where the line is in the right cell already, it knows the place better than the cell's centre.
+        points = np.where((off <= ON_LINE * dem.cell_size)[:, None], nearest, points)
+        if is_tributary:
+            points, pins[1] = np.r_[points, points[-1:]], points[-1]
+        for at, pin, line in zip((0, -1), pins, onto, strict=True):
+            if pin is not None:
+                points[at] = pin if line < 0 else self._joint(line, pin)
+        self._keep(river, LineString(smoothed(points)).simplify(0.05 * dem.cell_size), cells)
+
+    def _route(self, line: LineString, pinned: tuple[bool, bool]) -> np.ndarray:
+        """Give the cells of the lowest way near a line. A side channel stays closer, or it would join its river."""
+        radius = max(self._radius / 4, 1.0) if all(pinned) else self._radius
+        guide = Guide(radius, LEAN * self._dem.cell_size, self._gathered, self._taken)
+        return find_thalweg(self._dem.ground, self._dem.along(line)[0], pinned, guide, self._dem.slots)
+
+    def _route_tributary(self, line: LineString, river: int) -> tuple[np.ndarray, int]:
+        """Give a tributary's cells, and the moved line that it ends on: its own river, if the terrain allows."""
+        dem, parent = self._dem, self._lines[river][1]
+        self._taken[parent] = JOINED
+        cells = self._route(line, (False, True))
+        self._taken[parent] = AVOID
+        cells = self._until_joined(cells, parent)
+        near = max(len(cells) - int(3 * self._radius), len(cells) // 2)
+        if not len(self._gathered) or _climb(dem.heights(cells[near:])) < CLIMB:
+            return cells, river
+        # It would have to climb a levee to get there, so it may rather drain to another place.
+        levels = np.nan_to_num(dem.heights(cells[near:]), nan=np.inf)
+        foot = near + int(levels[: (levels - np.minimum.accumulate(levels)).argmax() + 1].argmin())
+        way = self._catchment.cells_down(int(cells[foot]), int(8 * self._radius))
+        around = dem.cells_at(dem.centres(way)[:, None] + np.mgrid[-1:2, -1:2].reshape(2, -1).T)
+        met = np.argwhere((self._taken[around] == AVOID) & (around >= 0))
+        if (
+            not len(met)
+            or _climb(dem.heights(tail := way[: met[0, 0] + 1])) >= CLIMB
+            or np.isin(tail, cells[:foot]).any()
+        ):
+            return cells, river
+        return np.r_[cells[:foot], tail], next(
+            i for i, one in enumerate(self._lines) if around[*met[0]] in one[1]
+        )
 
     def _until_joined(self, cells: np.ndarray, parent: np.ndarray) -> np.ndarray:
         """End a tributary where it first comes to its river: close to it, with no bank between."""
@@ -155,7 +171,7 @@ class Mover:
                 return cells[: max(i + 1, 3)]
         return cells
 
-    def _to_the_edge(self, cells: np.ndarray, guide: Guide) -> np.ndarray:
+    def _to_the_edge(self, cells: np.ndarray) -> np.ndarray:
         """Let a river leave the terrain where its valley does, if its line climbs out of the valley before that."""
         dem, reach = self._dem, int(EXIT_SEARCH * self._radius)
         last = max(len(cells) - reach // 2, len(cells) // 2)
@@ -168,14 +184,11 @@ class Mover:
         ):
             return cells
         straight = LineString(dem.coordinates(np.array([dem.centres(cells[[last]])[0], goal])))
+        guide = Guide(self._radius, LEAN * dem.cell_size, np.empty(0, np.float32), self._taken)
         tail = find_thalweg(dem.ground, dem.along(straight)[0], (True, True), guide, dem.slots)
-        levels = dem.heights(tail)
-        if not (levels - np.minimum.accumulate(levels)).max() < CLIMB or np.isin(tail, cells[:last]).any():
+        if _climb(dem.heights(tail)) >= CLIMB or np.isin(tail, cells[:last]).any():
             return cells  # that is another valley
         return np.r_[cells[:last], tail]
-
-    def _joint_or(self, junction: int, pin: np.ndarray, near: np.ndarray) -> np.ndarray:
-        return pin if junction in self._fixed else self._joint(junction, near)
 
     def _keep(self, river: River, line: LineString, cells: np.ndarray) -> None:
         """Note a moved river, and cut it again where its fields change."""
@@ -195,6 +208,11 @@ class Mover:
                 rows = tuple(dict.fromkeys(row for link in links[first : last + 1] for row in link.rows))
                 part = substring(line, stops[first], stops[last + 1])
                 self.links.append(replace(links[first], line=part, rows=rows, drawn=1.0))
+
+
+def _climb(levels: np.ndarray) -> float:
+    """Give the most that a way rises above its lowest place so far."""
+    return float(np.fmax.reduce(levels - np.fmin.accumulate(levels), initial=0))
 
 
 def _nearest_on(points: np.ndarray, corners: np.ndarray) -> np.ndarray:

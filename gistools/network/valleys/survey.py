@@ -11,7 +11,7 @@ import shapely
 
 from gistools.network.geometry.topology import Topology
 from gistools.network.valleys.beds import Bed, Conditioner, find_bed, tell_of_obstacles
-from gistools.network.valleys.burning import burn_channels
+from gistools.network.valleys.burning import burn_channels, regime_width
 from gistools.network.valleys.ceilings import Ceilings
 from gistools.network.valleys.profile import lay_points, slice_spacing
 from gistools.network.valleys.rivers import River, string_rivers
@@ -21,7 +21,7 @@ from gistools.schema.channel_settings import Grid, Prepare
 from gistools.terrain.dem import Dem, read_dem
 from solvers.compiled import Records
 from solvers.terrain.slices import side_rises
-from solvers.terrain.valley import BedProfile, find_valley
+from solvers.terrain.valley import RUNOFF, BedProfile, Bounds, find_valley
 
 UNKNOWN_FLOW = 256.0  # m³/s, to size the search where levels alone drive the flow
 STRETCHES = (
@@ -31,6 +31,7 @@ STRETCHES = (
     8,
 )  # times the first guess at its depth that a valley is searched, until it holds the flood
 NARROWEST, WIDEST = 300.0, 5000.0  # m to each side of a river that its valley is searched
+RUNOFF_AWAY = 0.04  # m at 1 m³/s, and growing with the flow as depths do: about a tenth of the depth
 ARM_SHARE = 0.5  # a cell is a side arm's if it is this much nearer to it than to the main river
 SECTION_SPREAD = (
     4.0  # water is mapped up to this many times as far from the river as its drawn sections reach
@@ -99,30 +100,28 @@ def survey_valleys(
             beds.append(bed)
     burnt = burn_channels(dem, beds, layer, problems) if prepare else None
 
-    ceilings, walls, valleys = (
+    ceilings, larger, valleys = (
         Ceilings(inputs, topology, reaches, discharge, np.array(expected.level), dem.cell_size),
-        np.zeros(dem.ground.size, bool),
+        np.full(dem.ground.size, np.inf, np.float32),
         list[Valley](),
     )
     for bed in beds:
         chainage, levels = lay_points(dem, bed, spacing)
-        own, ground = ~walls[bed.cells], dem.ground.ravel()
+        own, ground = larger[bed.cells] >= 0, dem.ground.ravel()
         # The bed is straight between the points, so no cell of the thalweg may stand above it.
         ground[bed.cells[own]] = np.minimum(ground[bed.cells], np.interp(bed.chainage, chainage, levels))[own]
         datum = np.maximum.accumulate(levels[::-1])[::-1].copy()
         half_width = max(widths[bed.river.reaches].max() / dem.cell_size, 1.0)
+        flow = float(discharge[bed.river.reaches].max())
+        mouth_width = max(float(regime_width(flow)) / dem.cell_size, 2.0)
+        runoff, outlet = (
+            min(RUNOFF_AWAY * flow**0.4, RUNOFF),
+            bool(topology.degree[bed.river.junctions[-1]] < 3),
+        )
+        bounds = Bounds(half_width, larger, mouth_width, runoff, outlet, dem.cell_size)
         for stretch in STRETCHES:
             profile = BedProfile(chainage, levels, datum, ceilings.along(bed.river, chainage, datum, stretch))
-            cells = find_valley(
-                dem.ground,
-                bed.cells,
-                bed.line,
-                profile,
-                half_width=half_width,
-                cell_size=dem.cell_size,
-                walls=walls,
-                slots=dem.slots,
-            )
+            cells = find_valley(dem.ground, bed.cells, bed.line, profile, bounds, dem.slots)
             if ceilings.hold_the_flood(bed.river, profile, cells):
                 break
         ceilings.back_up_tributaries(bed.river, profile)
@@ -132,7 +131,9 @@ def survey_valleys(
                 len(bed.cells),
                 [one for one in valleys if bed.river.junctions[0] in one.river.junctions],
             )
-        walls[bed.cells] = True  # a tributary's water does not cross a larger river
+        reached = cells[cells["opening"] < np.inf]
+        larger[reached["cell"]] = np.minimum(larger[reached["cell"]], np.abs(reached["offset"]))
+        larger[bed.cells] = -1
         smooth = cells
         if burnt is not None:  # a burnt channel has vertical banks, not ones that slope into the next cell
             smooth = cells.copy()

@@ -191,7 +191,7 @@ def test_forces_on_a_block_are_those_of_the_water_pressure_all_round_it():
     assert shut.weight[0] == pytest.approx(2.24 * shapely.Polygon(ring).area - up + piers, rel=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(6))
 @pytest.mark.slow
 def test_the_search_equals_brute_force(seed):
     random = np.random.default_rng(seed)
