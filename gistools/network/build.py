@@ -194,7 +194,8 @@ def _build(
     used = {junction for basin in basins for junction in basin.junctions} | _ends_at(
         sited, topology, grid.snap
     )
-    check_loose_ends(topology, served | used, layer, grid.snap, problems)
+    if prepare is None:  # else the ends that should meet have been made to
+        check_loose_ends(topology, served | used, layer, grid.snap, problems)
 
     reach_of = np.array([max([BESIDE] + [cut.line.length for cut in own if cut.line]) for own in cuts])
     reach_of[from_terrain] = BESIDE_VALLEY

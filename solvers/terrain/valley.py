@@ -37,6 +37,7 @@ SHALLOW_HOLLOW = 0.5  # m below its sill: a hollow up to this deep opens as soon
 LATE_OPENING = 0.25  # a deeper one waits until the sill is under this share of its further depth
 RUNOFF = 1.0  # m below the river's bed: a hollow that drains to here is another valley
 BY_THE_END = 2.0  # a cell is at the river's end within this many times its distance from the line
+BELOW_BED, FALL = 0.25, 0.2  # m that count as below the bed; the least slope of a fall
 PLANE_REACH = 0.15  # share of its distance from the river over which the chainage is taken as a plane
 SMALL_HOLLOW, FEWEST_CELLS = 5000.0, 12  # m², or cells: a smaller one is a scour hole or the foot of a fall
 IN_HOLLOW = 0.02  # m below its sill, at least
@@ -114,17 +115,18 @@ def between(values: Floats, link: int, share: float) -> float:
 
 
 @kernel
-def _below_fall(profile: BedProfile, chainage: float, ground: float, distance: float) -> float:
-    """Move a cell that lies below its bed down to a point that is as low, if a fall or a rapid is that near."""
+def _below_fall(profile: BedProfile, chainage: float, ground: float, distance: float, size: float) -> float:
+    """Move a cell that lies below its bed down to where the bed is as low, if a fall is that near."""
     link, share = link_at(profile.chainage, chainage)
-    if ground < between(profile.bed, link, share) - 0.25:
-        farthest = chainage + 2 + 0.5 * distance
-        while link < len(profile.bed) - 1 and profile.chainage[link] < farthest:
-            if profile.bed[link + 1] <= ground:
-                share = (profile.bed[link] - ground) / (profile.bed[link] - profile.bed[link + 1])
-                moved = between(profile.chainage, link, share)
-                return moved if moved <= farthest else chainage
-            link += 1
+    drop = between(profile.bed, link, share) - ground
+    # Beside the channel, the doubt is a cell or two. Further out, only a real fall may lie askew.
+    farthest = chainage + (2.0 if distance < 3 else min(0.5 * distance + 1, drop / (FALL * size)))
+    while drop > BELOW_BED and link < len(profile.bed) - 1 and profile.chainage[link] < farthest:
+        if profile.bed[link + 1] <= ground:
+            share = (profile.bed[link] - ground) / (profile.bed[link] - profile.bed[link + 1])
+            moved = between(profile.chainage, link, share)
+            return moved if moved <= farthest else chainage
+        link += 1
     return chainage
 
 
@@ -180,7 +182,7 @@ def _spread(
                 continue
             one = cells[count]
             one.plane, one.east, one.south, one.age = chainage, dx, dy, age
-            chainage = _below_fall(profile, chainage, heights[cell], distance)
+            chainage = _below_fall(profile, chainage, heights[cell], distance, bounds.cell_size)
             link, share = link_at(profile.chainage, chainage)
             datum = between(profile.datum, link, share)
             one.cell, one.point, one.chainage, one.border = cell, point, chainage, INSIDE

@@ -154,17 +154,20 @@ def same_flood_in_2d(name, results, start=0.0):
     return Model("flood", layers, time=time, grid={"spacing": spacing}, maps={"cell_size": cell})
 
 
-def agreement(network, flood, wet=0.05):
-    """The overlap of the areas deeper than `wet` (intersection over union), and the mean difference of level on the main river."""
+def agreement(network, flood, wet=0.05, within=np.inf):
+    """The overlap of the wet areas (intersection over union), and the mean difference of level on the main river.
+
+    Cells deeper than `wet` count, `within` some metres of the main river.
+    """
     grid = network.folder / "max_depth.tif"
     ours, theirs = (read_raster(one.folder / "max_depth.tif", grid)[0] > wet for one in (network, flood))
     levels = [read_raster(one.folder / "max_level.tif", grid) for one in (network, flood)]
     reaches = network.layer("reaches")
     main = reaches.geometry[reaches["discharge"] > 0.5 * reaches["discharge"].max()]
     on_main = features.rasterize(main, ours.shape, transform=levels[0][1]) > 0
-    return (ours & theirs).sum() / (ours | theirs).sum(), float(
-        np.nanmean(np.abs(levels[0][0] - levels[1][0])[on_main])
-    )
+    near = ndimage.distance_transform_edt(~on_main, levels[0][1].a) < within
+    overlap = (ours & theirs & near).sum() / ((ours | theirs) & near).sum()
+    return float(overlap), float(np.nanmean(np.abs(levels[0][0] - levels[1][0])[on_main]))
 
 
 def change_with_half_the_spacing(name, results):

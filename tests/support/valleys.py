@@ -35,7 +35,8 @@ def road(x, at=2000.0, height=6.0):
 
 
 def dem(folder, ground=straight, cell=5.0, bounds=BOUNDS):
-    return write_dem(folder / "dem.tif", ground, bounds, cell)
+    """Its cells have their centres on round numbers, so that the ground's corners are in it."""
+    return write_dem(folder / "dem.tif", ground, np.add(bounds, cell / 2 * np.array([-1, -1, 1, 1])), cell)
 
 
 def lines(**named):

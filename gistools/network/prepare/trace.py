@@ -14,6 +14,7 @@ from gistools.terrain.conditioning import LONGEST_EMBANKMENT, LOWEST_EMBANKMENT
 from gistools.terrain.dem import Dem
 
 SHORTEST = 5  # cells: a shorter headwater is left out
+BESIDE = 3  # cells: streams this close together are one
 NOTCH_WIDTH, NOTCH_DEPTH = (
     500.0,
     2.0,
@@ -31,17 +32,25 @@ def trace_streams(dem: Dem, min_area: float) -> tuple[list[shapely.LineString], 
         streams, counts = _stream_cells(catchment, min_area)
     receiver = dict(zip(streams.tolist(), catchment.drainage.receiver[streams].tolist(), strict=True))
     fed = np.isin(streams, catchment.drainage.receiver[streams])
-    # Each way down ends where it meets one before it.
-    heads = sorted(streams[~fed].tolist(), key=lambda head: (dem.ground.flat[head], head))
-    taken, joints, paths = set[int](), set[int](), []
-    for head in heads:
-        path = [head]
-        while path[-1] not in taken and receiver[path[-1]] >= 0:
-            path.append(receiver[path[-1]])
-        if len(path) > SHORTEST and (path[-1] not in taken or receiver[path[-1]] >= 0):
-            taken.update(path)
+    ways = []
+    for head in streams[~fed].tolist():
+        ways.append([head])
+        while receiver[ways[-1][-1]] >= 0:
+            ways[-1].append(receiver[ways[-1][-1]])
+    # The largest goes first. Each other one ends where it comes beside one before it, as on a flat bed several
+    # run side by side.
+    beside, joints, paths = np.full(dem.ground.size + 1, -1), set[int](), []
+    steps = sorted(
+        np.ndindex(2 * BESIDE + 1, 2 * BESIDE + 1), key=lambda step: -np.hypot(*np.subtract(step, BESIDE))
+    )
+    for way in sorted(ways, key=lambda way: (-counts[way[-1]], -len(way), way[0])):
+        met = int(np.r_[beside[way] >= 0, True].argmax())
+        path = np.r_[way[:met], beside[way[met : met + 1]]].astype(int)
+        if len(path) > SHORTEST and (met == len(way) or receiver[path[-1]] >= 0):
+            for step in steps:
+                beside[dem.cells_at(dem.centres(path[:met]) + step - BESIDE)] = path[:met]
             joints.add(path[-1])
-            paths.append(np.array(path))
+            paths.append(path)
     lines = []
     for cells in paths:
         stops = [0, *(i for i in range(1, len(cells) - 1) if cells[i] in joints), len(cells) - 1]

@@ -64,7 +64,7 @@ def find_bed(dem: Dem, river: River, half_width: float, prepared: bool) -> Bed |
     covered = points[known[0] : known[-1] + 1]
     if last == first:
         return None
-    line = centreline(points, step, min(2 * half_width / dem.cell_size, 2000))
+    line = centreline(points, step, 8 * half_width / dem.cell_size)
     search = PREPARED_SEARCH if prepared else SEARCH
     guide = Guide(search, LEAN * dem.cell_size, np.empty(0, np.float32), dem.blank)
     cells = find_thalweg(dem.ground, covered, (False, False), guide, dem.slots)

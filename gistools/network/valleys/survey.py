@@ -32,7 +32,7 @@ STRETCHES = (
 )  # times the first guess at its depth that a valley is searched, until it holds the flood
 NARROWEST, WIDEST = 300.0, 5000.0  # m to each side of a river that its valley is searched
 RUNOFF_AWAY = 0.04  # m at 1 m³/s, and growing with the flow as depths do: about a tenth of the depth
-ARM_SHARE = 0.5  # a cell is a side arm's if it is this much nearer to it than to the main river
+PERCHED = 2.0  # m above the main river at which a side arm keeps only the ground close to it
 SECTION_SPREAD = (
     4.0  # water is mapped up to this many times as far from the river as its drawn sections reach
 )
@@ -150,7 +150,10 @@ def _share_with_arm(arm: Records, seeds: int, larger: Sequence[Valley]) -> None:
         _, own, other = np.intersect1d(arm["cell"], valley.cells["cell"][near], True, True)
         other = near[other]
         both = (arm["opening"][own] < np.inf) & (valley.cells["opening"][other] < np.inf)
-        to_arm = np.abs(arm["offset"][own]) < ARM_SHARE * np.abs(valley.cells["offset"][other])
+        higher = np.median((valley.cells["floor"][other] - arm["floor"][own])[both]) if both.any() else 0.0
+        to_arm = np.abs(arm["offset"][own]) < np.clip(1 - higher / PERCHED, 0.2, 1) * np.abs(
+            valley.cells["offset"][other]
+        )
         valley.cells["opening"][other[both & to_arm & (other >= len(valley.bed.cells))]] = np.inf
         arm["opening"][own[both & ~to_arm & (own >= seeds)]] = np.inf
 

@@ -38,7 +38,7 @@ def test_every_cell_drains_over_its_lowest_saddle_and_no_area_is_lost(seed, whol
 
 def test_beside_a_straight_river_the_chainage_is_the_distance_along_it():
     ahead, across = np.array([0.8, 0.6]), np.array([-0.6, 0.8])
-    line = centreline(np.arange(301.0)[:, None] * ahead, 1.0, 200)
+    line = centreline(np.arange(301.0)[:, None] * ahead, 1.0, 2000)
     along, aside = np.random.default_rng(0).uniform((0, -20), (300, 20), (200, 2)).T
     places = along[:, None] * ahead + aside[:, None] * across
     assert chainages_at(line, places) == pytest.approx(along, abs=0.25)

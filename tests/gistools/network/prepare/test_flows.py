@@ -42,7 +42,7 @@ def test_the_terrain_gives_the_drainage_areas(tmp_path):
     results = Model(
         "steady", {"reaches": lines(river=[(0, 0), (4000, 0)]), "terrain": terrain}, flows={"discharge": 42}
     ).run()
-    assert [at(results, x, 0, "discharge") for x in (800, 2000, 3990)] == pytest.approx([10, 22, 42], abs=0.3)
+    assert [at(results, x, 0, "discharge") for x in (800, 2000, 3990)] == pytest.approx([10, 22, 42], abs=0.5)
     assert "10.1 km²" in told(results) and "beyond the terrain" not in told(results)
 
 

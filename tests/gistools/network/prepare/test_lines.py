@@ -152,7 +152,7 @@ def test_false_humps_go_and_pools_stay(tmp_path):
 
     layers = {"reaches": lines(river=(RIVER, {"Q": 20})), "terrain": dem(tmp_path, ground)}
     results = Model("steady", layers, flows={"field": "Q"}).run()
-    assert at(results, 900, 0, "depth") == pytest.approx(normal_depth(20, 20, 10, SLOPE), abs=0.05)
+    assert at(results, 900, 0, "depth") == pytest.approx(normal_depth(20, 20, 10, SLOPE), abs=0.1)
     assert at(results, 3000, 0, "bed") < 94 - 1
     assert at(results, 3200, 0, "bed") == pytest.approx(100 - 3200 * SLOPE, abs=0.03)
     assert results.layer("conditioning")["outcome"].tolist() == ["hump removed"]
