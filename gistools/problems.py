@@ -40,7 +40,7 @@ class Problem:
         return " ".join(part for part in (f"{where}:" if where else "", self.message, self.cure) if part)
 
     def to_dict(self) -> dict[str, Any]:
-        """The problem as JSON values, with `x`, `y` and `crs` where it has a place."""
+        """Give the problem as JSON values, with `x`, `y` and `crs` where it has a place."""
         names = ("severity", "message", "cure", "file", "layer", "feature", "field")
         values: dict[str, Any] = {name: getattr(self, name) for name in names}
         if self.geometry is not None and not self.geometry.is_empty:
@@ -50,6 +50,7 @@ class Problem:
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> Problem:
+        """Make a problem from the values that `to_dict` gives."""
         from shapely import Point
 
         text = {name: value for name, value in values.items() if name not in ("x", "y")}
@@ -86,22 +87,29 @@ class Problems:
         return iter(self._found)
 
     def extend(self, problems: Iterable[Problem]) -> None:
+        """Add problems that were found elsewhere."""
         self._found.extend(problems)
 
     def error(self, message: str, cure: str = "", **place: Any) -> None:
+        """Report a fault that stops the run. `cure` says what to do about it."""
         self._found.append(Problem("error", message, cure, **place))
         if place.get("field"):
             self._refused.add((place.get("layer", ""), place.get("feature", "")))
 
     def missing(self, message: str, cure: str = "", **place: Any) -> None:
-        """An error for an empty field, unless the feature has one already: a refused value is left empty."""
+        """Report an empty field as an error, unless a field of that feature has one already.
+
+        A refused value is left empty, and would otherwise be reported twice.
+        """
         if (place["layer"], place["feature"]) not in self._refused:
             self.error(message, cure, **place)
 
     def warning(self, message: str, cure: str = "", **place: Any) -> None:
+        """Report something that casts doubt on the results, but lets the run go on."""
         self._found.append(Problem("warning", message, cure, **place))
 
     def note(self, message: str, cure: str = "", **place: Any) -> None:
+        """Report a repair or a choice that was made for the user."""
         self._found.append(Problem("note", message, cure, **place))
 
     def withdraw(self, **like: str) -> None:
@@ -112,10 +120,11 @@ class Problems:
 
     @property
     def errors(self) -> list[Problem]:
+        """The errors found so far, without the warnings and notes."""
         return [problem for problem in self._found if problem.severity == "error"]
 
     def unreadable(self, *layers: str) -> bool:
-        """Whether one of these layers failed as a whole, so that missing it is no further mistake."""
+        """Tell whether one of these layers failed as a whole, so that missing it is no further mistake."""
         return any(problem.layer in layers and not problem.feature for problem in self.errors)
 
     def raise_errors(self) -> None:
@@ -145,7 +154,7 @@ def grouped(problems: Iterable[Problem]) -> list[Problem]:
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """A cure for a word that is not among the known ones: the nearest, or else the list."""
+    """Word a cure for a name that is not among the known ones: the nearest, or else the list."""
     names = {name.casefold(): name for name in known}
     if nearest := difflib.get_close_matches(word.casefold(), names, n=1):
         return f"Did you mean '{names[nearest[0]]}'?"
@@ -153,6 +162,6 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def listing(names: Iterable[str], most: int = 6) -> str:
-    """Names for a message, cut short where there are many."""
+    """Quote names for a message, and cut the list short after `most`."""
     quoted = [f"'{name}'" for name in names]
     return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" if len(quoted) > most else "")

@@ -33,6 +33,8 @@ USE_UNSTEADY = "Use the kind unsteady."
 
 @dataclass(frozen=True)
 class Built:
+    """A harmonic model that is checked and ready to solve."""
+
     channels: Channels
     observations: pd.DataFrame
     bytes_needed: int
@@ -40,6 +42,7 @@ class Built:
 
 
 def build(job: Job[HarmonicSettings]) -> Built:
+    """Build the network, and check that it has a tide and nothing that the method cannot take."""
     problems = job.problems
     channels = build_channels(job.inputs, job.settings.grid, None, problems)
     require_control(channels, problems)
@@ -66,6 +69,7 @@ def build(job: Job[HarmonicSettings]) -> Built:
 
 
 def solve(job: Job[HarmonicSettings], built: Built, folder: Path) -> Product:
+    """Solve for the tide's amplitudes and phases, check the answer, and make the results."""
     channels, network, period = built.channels, built.channels.network, largest_tide(built.channels)[1]
     try:
         with job.solving() as watch:

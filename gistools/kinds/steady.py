@@ -41,6 +41,8 @@ from solvers.quality.river import OnSteadyFlow
 
 @dataclass(frozen=True)
 class Built:
+    """A steady model that is checked and ready to solve."""
+
     channels: Channels
     waters: QualitySetup | None
     observations: pd.DataFrame
@@ -49,6 +51,7 @@ class Built:
 
 
 def build(job: Job[SteadySettings]) -> Built:
+    """Prepare and build the network and any water quality, and read the observations."""
     settings = job.settings
     inputs = prepare_network(job.inputs, settings, None, job.problems)
     channels = build_channels(
@@ -72,6 +75,7 @@ def build(job: Job[SteadySettings]) -> Built:
 
 
 def solve(job: Job[SteadySettings], built: Built, folder: Path) -> Product:
+    """Solve each steady flow and its water quality, check the answer, and make the results."""
     try:
         return _solve(job, built, folder)
     except SolverError as error:

@@ -46,6 +46,8 @@ from solvers.timeline import Timeline
 
 @dataclass(frozen=True)
 class Built:
+    """An unsteady model that is checked and ready to solve. With no `start`, it starts from steady flow."""
+
     channels: Channels
     waters: QualitySetup | None
     observations: pd.DataFrame
@@ -55,6 +57,7 @@ class Built:
 
 
 def build(job: Job[UnsteadySettings]) -> Built:
+    """Prepare and build the network, its initial state and any water quality, and read the observations."""
     time, initial = job.settings.time, job.settings.initial
     outputs = count_outputs(time, job.problems)
     inputs = prepare_network(job.inputs, job.settings, time.duration, job.problems)
@@ -79,6 +82,7 @@ def build(job: Job[UnsteadySettings]) -> Built:
 
 
 def solve(job: Job[UnsteadySettings], built: Built, folder: Path) -> Product:
+    """Step the flow and its water quality through time, check the answer, and make the results."""
     try:
         return _solve(job, built, folder)
     except SolverError as error:

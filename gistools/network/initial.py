@@ -16,7 +16,7 @@ from solvers.channel.unsteady.simulation import Start
 
 
 def initial_state(channels: Channels, initial: Initial, folder: Path, problems: Problems) -> Start | None:
-    """None stands for steady flow."""
+    """Give the levels and discharges that an unsteady run starts from, or None to start from steady flow."""
     network, layer = channels.network, channels.inputs.layers["reaches"]
     if initial.restart is not None:
         return _restart(channels, initial, folder, problems)
@@ -121,7 +121,10 @@ def _on_new_points(state: dict[str, np.ndarray], channels: Channels) -> bool:
 
 
 def _with_structures(start: Start, channels: Channels, path: Path, initial: Initial) -> Start:
-    """Controlled gates and switched pumps go on as they were; a new one starts as its fields say."""
+    """Give a restart the gate openings and pump states of the earlier run.
+
+    Controlled gates and switched pumps go on as they were; a new one starts as its fields say.
+    """
     if not (channels.structures and path.exists()):
         return start
     table = read_csv(path)

@@ -22,6 +22,8 @@ LEAST_FALL, FEWEST_POINTS = 1.0, 20  # m, and points, that the bed's slope is ta
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class End(Condition):
+    """A boundary condition, with the junction that it is on."""
+
     junction: int
     is_jet: bool = False  # the level of a supercritical inflow
 
@@ -29,7 +31,10 @@ class End(Condition):
 def read_ends(
     inputs: Inputs, topology: Topology, series: Series, snap: float, problems: Problems
 ) -> tuple[list[End], set[int]]:
-    """The sound boundaries, and the junctions that have any boundary at all."""
+    """Read the boundaries, and place each on a reach's end. Faulty rows are reported and left out.
+
+    Also give the junctions that have any boundary at all, faulty or not.
+    """
     layer = inputs.layers.get("boundaries")
     if layer is None:
         return [], set()
@@ -89,8 +94,8 @@ def with_bed_slope(end: End, topology: Topology, network: Network, layer: Layer,
     slope = float(np.polyfit(at, np.interp(at, away, bed), 1)[0])
     if slope < FLATTEST:
         problems.warning(
-            f"The bed is flat over its last {length:,.0f} m, so the slope of this outfall was taken as {FLATTEST:g}, "
-            "and levels near it are a guess.",
+            f"The bed is flat over its last {length:,.0f} m, so the slope of this outfall was taken as "
+            f"{FLATTEST:g}, and levels near it are a guess.",
             "Put a level boundary there, or a normal_depth one with the true slope.",
             **layer.place(end.row),
         )

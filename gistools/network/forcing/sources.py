@@ -24,6 +24,8 @@ PIECES = 400  # that a line of diffuse flow is cut into, each going to the reach
 
 @dataclass(frozen=True, eq=False)
 class Feed:
+    """A source placed on the network, at a point or along stretches. `values` are its discharges in m³/s."""
+
     row: int
     name: str
     values: np.ndarray
@@ -34,7 +36,10 @@ class Feed:
 def source_values(
     layer: Layer, series: Series, rotations: Rotations, problems: Problems
 ) -> dict[int, np.ndarray]:
-    """It adds times to the series, so it must come before any other values are asked for."""
+    """Give each source's discharge at each time, by its row. Faulty rows are reported and left out.
+
+    It adds times to the series, so it must come before any other values are asked for.
+    """
     windows = [running_window(layer, row, series, problems) for row in range(len(layer.frame))]
     series.include(window for window in windows if np.isfinite(window).any())
     rows = np.flatnonzero(layer.frame["discharge"].notna()).tolist()
@@ -54,6 +59,10 @@ def place_sources(
     place_of: Callable[[Layer, int], Place | None],
     problems: Problems,
 ) -> list[Feed]:
+    """Place the sources on the network: a point at one place, and a line along the reaches nearest to it.
+
+    `reach_of` is how far a line may stray from each reach, in metres. `place_of` places a point.
+    """
     feeds, stretches = [], _on_one_reach(layer.columns["geometry"], topology)
     for row, discharge in values.items():
         name, geometry = layer.columns["name"][row], layer.columns["geometry"][row]
@@ -89,7 +98,7 @@ def place_sources(
 
 
 def _on_one_reach(shapes: np.ndarray, topology: Topology) -> dict[int, np.ndarray]:
-    """Give, by row, the one stretch of each line that is part of a centreline. Any other is slower to place."""
+    """Give, by row, the one stretch of each line that is part of a centreline. Others are slower to place."""
     rows = np.flatnonzero(shapely.length(shapes) > 0)
     middles = shapely.line_interpolate_point(shapes[rows], 0.5, normalized=True)
     found, reach = topology.tree.query(middles, "dwithin", EXACT)
@@ -103,6 +112,7 @@ def _on_one_reach(shapes: np.ndarray, topology: Topology) -> dict[int, np.ndarra
 
 
 def to_source(feed: Feed, column: int, network: Network) -> Source:
+    """Make the solver's source of a placed one. `column` is that of its discharge in the forcing."""
     if feed.place is not None:
         link, share = locate(network, feed.place)
         if link < 0:

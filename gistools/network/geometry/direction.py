@@ -38,9 +38,8 @@ def rough_flows(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the flow that the boundaries drive along each reach, or 0, and whether that is in m³/s.
 
-    The network is solved as a circuit of resistors, for the `typical` value of each discharge.
-    Where levels alone drive the flow, only its sign and its size beside the
-    other reaches' mean anything.
+    The network is solved as a circuit of resistors, for the `typical` value of each discharge. Where levels
+    alone drive the flow, only its sign and its size beside the other reaches' mean anything.
     """
     count, (start, end) = len(topology.places), topology.junctions.T
     gain, potential, fixed = np.zeros(count), np.zeros(count), np.zeros(count, bool)
@@ -81,7 +80,8 @@ def largest_flow(
 ) -> RoughFlow:
     """Estimate the flow with every discharge at its peak.
 
-    A reach with none takes its direction from its feature's fall. `falls` is None if all are drawn downstream.
+    A reach with none takes its direction from its feature's fall. `falls` is None if all are drawn
+    downstream.
     """
     flow, measured = rough_flows(topology, ends, sources, lambda values: values[np.abs(values).argmax()])
     forward = np.ones(len(flow), bool)

@@ -25,6 +25,7 @@ USUAL_CELLS, LONGEST_CELL, GREATEST_FALL = 200, 200.0, 0.25
 
 
 def check_size(topology: Topology, grid: Grid, problems: Problems) -> bool:
+    """Tell whether the spacing keeps the number of cells within the limit, and report an error if not."""
     length = sum(reach.line.length for reach in topology.reaches)
     cells = length / (grid.spacing or LONGEST_CELL)
     if cells > MOST_CELLS:
@@ -36,9 +37,7 @@ def check_size(topology: Topology, grid: Grid, problems: Problems) -> bool:
 
 
 def _borrow(topology: Topology, cuts: list[list[Cut]]) -> list[list[Cut]]:
-    """Give each reach the nearest cuts beyond its ends on the same feature, so a confluence does not end
-    them.
-    """
+    """Give each reach the nearest cuts beyond its ends on its feature, so a confluence does not end them."""
     members: dict[int, list[int]] = {}
     for i, reach in enumerate(topology.reaches):
         members.setdefault(reach.feature, []).append(i)
@@ -140,7 +139,7 @@ def _chainages(stops: np.ndarray, spacing: float, least: int) -> np.ndarray:
 
 
 def _without_slivers(stops: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Drop a stop that a joint between two lines all but falls on, as its short link would shorten the steps."""
+    """Drop a stop that all but falls on a joint between two lines: its short link would shorten the steps."""
     gaps, keep = np.diff(stops), np.ones(len(stops), bool)
     if len(stops) > 2:
         keep[1] &= gaps[0] > SLIVER * (known[1] - known[0])
@@ -159,10 +158,11 @@ def lay_grid(
     solver: Solver | None,
     problems: Problems,
 ) -> Network:
-    """Points stand at the sections, the inflows and the barriers, and evenly between them.
+    """Lay the computational points along the reaches, and give the network with no structures in it yet.
 
-    A barrier always has a point of its own, and keeps a short way from the `guarded` junctions. `solver` is
-    for steady flow.
+    Points stand at the sections, the inflows and the barriers, and evenly between them. A barrier always has
+    a point of its own, and keeps a short way from the `guarded`, the loose ends that have a boundary.
+    `solver` is for steady flow.
     """
     usual = min(sum(reach.line.length for reach in topology.reaches) / USUAL_CELLS, LONGEST_CELL)
     wanted: dict[int, list[float]] = {}
@@ -230,7 +230,7 @@ def lay_grid(
 
 
 def _ways(cuts: list[Cut], losses: np.ndarray) -> np.ndarray:
-    """A row of `Network.ways` for the gap below each cut but the last."""
+    """Give the flow lengths and losses in the gap below each cut but the last, as rows of `Network.ways`."""
     lengths = np.array([cut.lengths for cut in cuts[:-1]]) / np.diff([cut.chainage for cut in cuts])[:, None]
     lengths[:, 1] = np.nan_to_num(lengths[:, 1], nan=1.0)
     own = np.array([cut.losses for cut in cuts[:-1]])
@@ -241,7 +241,10 @@ def _ways(cuts: list[Cut], losses: np.ndarray) -> np.ndarray:
 
 
 def _stretched(cuts: list[Cut], ways: np.ndarray) -> list[Section]:
-    """Each section stores water for half of the gap on either side."""
+    """Scale the storage of each section's overbanks by their flow lengths.
+
+    Each section stores water for half of the gap on either side.
+    """
     lengths = np.pad(ways[:, :3] * np.diff([cut.chainage for cut in cuts])[:, None], ((1, 1), (0, 0)))
     around = lengths[1:] + lengths[:-1]
     stretches = [(left, right) for left, right in (around[:, [0, 2]] / around[:, [1]]).round(4).tolist()]
@@ -264,7 +267,7 @@ def _merged(network: Network, open_ends: np.ndarray) -> Network:
 
 
 def locate(network: Network, place: Place) -> tuple[int, float]:
-    """The link at a place, and the share of the way along it. Basin i counts as link −1 − i."""
+    """Give the link at a place, and the share of the way along it. Basin i counts as link −1 − i."""
     if place.reach == BASIN:
         return -1 - int(place.chainage), 0.0
     first, stop = network.first_point[place.reach : place.reach + 2]
@@ -276,7 +279,7 @@ def locate(network: Network, place: Place) -> tuple[int, float]:
 
 
 def overhang(network: Network, place: Place) -> float:
-    """How far a place lies beyond its reach's points, which may stop at the outermost sections."""
+    """Give how far a place lies beyond its reach's points, which may stop at the outermost sections (m)."""
     if place.reach == BASIN:
         return 0.0
     first, last = network.chainage[network.end_points[place.reach]]

@@ -16,12 +16,14 @@ BASIN = -1
 
 
 class Place(NamedTuple):
+    """A place on the network: a chainage of a reach, or a basin."""
+
     reach: int  # or BASIN
     chainage: float  # from the reach's start; or the number of the basin
 
 
 def heading(line: LineString, chainage: float, span: float) -> np.ndarray:
-    """The unit vector along a line, over `span` either side of a chainage."""
+    """Give the unit vector along a line, taken over `span` either side of a chainage."""
     ends = shapely.get_coordinates(
         shapely.line_interpolate_point(line, [max(chainage - span, 0), chainage + span])
     )
@@ -29,7 +31,7 @@ def heading(line: LineString, chainage: float, span: float) -> np.ndarray:
 
 
 def named_reaches(topology: Topology, layer: Layer, row: int, problems: Problems) -> list[int] | None:
-    """The reaches that a feature's field `reach` allows; None for any."""
+    """List the reaches that a feature's field `reach` allows, or give None if it allows any."""
     name = layer.columns["reach"][row]
     if not name:
         return None
@@ -45,7 +47,11 @@ def named_reaches(topology: Topology, layer: Layer, row: int, problems: Problems
 def place_point(
     topology: Topology, layer: Layer, row: int, reach_of: np.ndarray, problems: Problems
 ) -> Place | None:
-    """On the nearest reach, if within `reach_of` it. At a junction, on the one with the whole flow."""
+    """Place a point feature on the nearest reach, or report that it is too far from it.
+
+    `reach_of` is how far it may be from each reach, in metres. At a junction, it goes on the reach with the
+    whole flow.
+    """
     point = layer.frame.geometry[row]
     allowed = named_reaches(topology, layer, row, problems)
     if allowed is None:
@@ -68,7 +74,10 @@ def place_point(
 def place_sections(
     topology: Topology, layer: Layer, snap: float, problems: Problems
 ) -> dict[int, list[Place]]:
-    """Where each sound section crosses the river. One on a joint between two reaches serves both."""
+    """Find where each section crosses the river. Faulty ones are reported and left out.
+
+    One on a joint between two reaches serves both.
+    """
     lines = shapely.force_2d(layer.frame.geometry.to_numpy())
     near: dict[int, list[int]] = {row: [] for row in range(len(lines))}
     for row, reach in topology.tree.query(lines, "dwithin", max(snap, EXACT)).T:
@@ -176,6 +185,7 @@ def _squarest(topology: Topology, line: LineString, point: Point, places: list[P
 def check_crossing_sections(
     layer: Layer, placed: dict[int, list[Place]], topology: Topology, problems: Problems
 ) -> None:
+    """Report sections that cross each other, as the same ground would count twice."""
     lines = shapely.force_2d(layer.frame.geometry.to_numpy())
     junctions = shapely.STRtree(shapely.points(topology.places))
     for a, b in shapely.STRtree(lines).query(lines, "intersects").T:

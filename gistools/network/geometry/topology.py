@@ -36,6 +36,7 @@ class Reach:
     flipped: bool = False
 
     def reversed(self) -> Reach:
+        """Give the reach turned round, with its chainage counted from the feature's other end."""
         chainage = max(self.feature_length - self.chainage - self.line.length, 0.0)
         return replace(
             self, line=self.line.reverse(), start=self.end, end=self.start, chainage=chainage, flipped=True
@@ -44,15 +45,19 @@ class Reach:
 
 @dataclass(frozen=True)
 class Topology:
+    """The plan of a network: its reaches, and the coordinates of the junctions where they end."""
+
     reaches: tuple[Reach, ...]
     places: np.ndarray  # (junctions, 2)
 
     @cached_property
     def junctions(self) -> np.ndarray:
+        """The junctions at the start and the end of each reach, with a row for each reach."""
         return np.array([(reach.start, reach.end) for reach in self.reaches])
 
     @cached_property
     def degree(self) -> np.ndarray:
+        """The number of reach ends at each junction. A loose end has 1."""
         return np.bincount(self.junctions.ravel())
 
     @cached_property
@@ -62,10 +67,12 @@ class Topology:
 
     @cached_property
     def lines(self) -> np.ndarray:
+        """The centreline of each reach."""
         return np.array([reach.line for reach in self.reaches], object)
 
     @cached_property
     def tree(self) -> shapely.STRtree:
+        """A spatial index of the centrelines."""
         return shapely.STRtree(self.lines)
 
     @cached_property
@@ -81,11 +88,12 @@ class Topology:
         return np.unique(self.junctions.ravel(), return_index=True)[1]
 
     def end_at(self, junction: int | np.integer) -> tuple[int, int]:
-        """A reach that ends at a junction, and which end it is: 0 its start, 1 its end."""
+        """Give a reach that ends at a junction, and which end it is: 0 its start, 1 its end."""
         return divmod(int(self._first_end[junction]), 2)
 
 
 def groups(count: int, pairs: np.ndarray) -> np.ndarray:
+    """Give each of `count` items the number of its connected group, where `pairs` lists those joined."""
     graph = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.reshape(-1, 2).T)), shape=(count, count))
     return csgraph.connected_components(graph, directed=False)[1]
 
@@ -94,16 +102,17 @@ class Noded(NamedTuple):
     """Lines as a network, and what had to be done to make them meet."""
 
     topology: Topology
-    splits: list[
-        tuple[int, float, int, Point]
-    ]  # a line, how far along it, the line that joins there, and the place
-    moves: list[
-        tuple[int, float, Point]
-    ]  # an end (twice its line, plus one for the last), how far, and from where
+    # A line, how far along it, the line that joins there, and the place.
+    splits: list[tuple[int, float, int, Point]]
+    # An end (twice its line, plus one for the last), how far it moved, and from where.
+    moves: list[tuple[int, float, Point]]
 
 
 def connect(layer: Layer, snap: float, problems: Problems, quiet: bool = False) -> Topology:
-    """Join line ends that meet, and split a line where another ends on it; `quiet` leaves those splits untold."""
+    """Join line ends that meet, and split a line where another ends on it.
+
+    Each move and split gets a note, but `quiet` leaves out those of the splits.
+    """
     names = layer.columns["name"]
     topology, splits, moves = node_lines(shapely.force_2d(layer.frame.geometry.to_numpy()), snap, names)
     for line, along, other, place in () if quiet else splits:

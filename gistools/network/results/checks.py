@@ -20,7 +20,7 @@ SHORTFALL = 1e-3  # share of a demand
 
 
 def require_control(channels: Channels, problems: Problems) -> None:
-    """For a steady flow."""
+    """Report each separate network in which nothing sets the level, as steady flow needs that."""
     if not any(problem.layer in ("boundaries", "structures", "tides") for problem in problems.errors):
         for point in channels.uncontrolled():
             problems.error(
@@ -54,7 +54,10 @@ def _drawn(channels: Channels, surfaces: np.ndarray) -> dict[int, list[tuple[Cut
 
 
 def review_blocks(channels: Channels, flows: Sequence[Flow], problems: Problems) -> None:
-    """Where a block is too low to hold the water and too high to be drowned, no level balances the energy."""
+    """Note the sections where the water stands just at the top of a levee or an ineffective area.
+
+    Where a block is too low to hold the water and too high to be drowned, no level balances the energy.
+    """
     for own in _drawn(channels, np.array([flow.level for flow in flows])).values():
         for cut, levels in own:
             tops = np.array([block.level for block in cut.section.blocks])
@@ -84,15 +87,18 @@ def review_forks(channels: Channels, flows: Sequence[Flow], problems: Problems) 
         flowing = np.array([flow.discharge[first[arms]] >= 0 for flow in flows]).all(axis=1)
         if (gap := apart[flowing].max(initial=0)) > FORK_TOLERANCE:
             problems.warning(
-                f"The arms of the fork at its start are up to {gap:.2f} m apart in level, as no water was let run "
-                "backwards up either. Levels and flows in both are in doubt.",
+                f"The arms of the fork at its start are up to {gap:.2f} m apart in level, as no water was "
+                "let run backwards up either. Levels and flows in both are in doubt.",
                 "Check that the lines really meet here, or run the model as unsteady.",
                 **channels.place(int(first[arms][0])),
             )
 
 
 def review_gaps(channels: Channels, flows: Sequence[Flow], problems: Problems) -> None:
-    """The plain average of conveyance makes a saw-tooth profile where the sections are far apart."""
+    """Warn where the water falls by more than its depth from one section to the next.
+
+    The plain average of conveyance makes a saw-tooth profile where the sections are far apart.
+    """
     network, start = channels.network, channels.network.link_start
     level = np.array([flow.level for flow in flows])
     flowing = np.array([flow.discharge[start] != 0 for flow in flows])
@@ -112,6 +118,10 @@ def review_gaps(channels: Channels, flows: Sequence[Flow], problems: Problems) -
 
 
 def review_levels(channels: Channels, highest: np.ndarray, problems: Problems) -> None:
+    """Warn of water above the end of a section or the top of a rating, and of pools apart from the channel.
+
+    `highest` is the highest level at each point.
+    """
     for feature, own in _drawn(channels, highest[None]).items():
         drawn, levels = [cut for cut, _ in own], [level[0] for _, level in own]
         over = np.array(
@@ -173,12 +183,12 @@ def review_flows(channels: Channels, flows: Sequence[Flow], problems: Problems) 
 
 
 def flowing_froude(flow: Flow) -> np.ndarray:
-    """Give the Froude number at each point, or 0 where there is only a trickle or the film of a wetting front."""
+    """Give the Froude number at each point, or 0 in a trickle or the film of a wetting front."""
     return np.where(np.abs(flow.discharge) > TRICKLE * np.abs(flow.discharge).max(), flow.froude, 0)
 
 
 def review_regime(channels: Channels, froude: np.ndarray, problems: Problems) -> None:
-    """Note where the flow is supercritical. `froude` is the highest at each point, over all flows or times."""
+    """Note where the flow is supercritical. `froude` is each point's highest, over all flows or times."""
     network = channels.network
     rapid = (froude > 0.99) & (network.junction < 0)
     for i in np.unique(network.reach[rapid]):

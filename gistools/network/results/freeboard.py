@@ -24,7 +24,7 @@ def _top(cut: Cut) -> float:
 
 
 def bank_levels(channels: Channels) -> tuple[np.ndarray, np.ndarray]:
-    """At each point, NaN if unknown; and whether it comes from a bank_height."""
+    """Give the bank's level at each point, NaN if unknown, and whether it comes from a bank_height."""
     network, reaches = channels.network, channels.topology.reaches
     feature = np.array([*(reach.feature for reach in reaches), -1])[network.reach]
     heights = np.r_[channels.inputs.layers["reaches"].frame["bank_height"], np.nan][feature]
@@ -40,6 +40,7 @@ def bank_levels(channels: Channels) -> tuple[np.ndarray, np.ndarray]:
 
 
 def with_banks(product: Product, layers: Layers, problems: Problems) -> Product:
+    """Add the freeboard to the results, and warn where water tops a bank that has a bank_height."""
     channels, network = layers.channels, layers.channels.network
     levels, given = bank_levels(channels)
     if np.isnan(levels).all():

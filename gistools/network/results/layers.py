@@ -61,12 +61,14 @@ class Recorder:
         )
 
     def sample(self, flow: Flow, carried: Mapping[str, np.ndarray]) -> None:
+        """Keep a flow's values at the stations. `carried` has the constituents' values there."""
         values, self._columns = self._stations.read(flow) | dict(carried), [*STATION_QUANTITIES, *carried]
         self._rows.append(
             np.array([np.full(len(self._names), flow.time), *(values[name] for name in self._columns)])
         )
 
     def write(self, flow: Flow, time: float, carried: Mapping[str, np.ndarray]) -> None:
+        """Append a flow to mesh.nc. `carried` has the constituents' values on the links."""
         discharge = 0.5 * (flow.link_discharge[:, 0] + flow.link_discharge[:, 1])
         area = self._segments.between(flow.area)
         velocity = np.divide(discharge, area, out=np.zeros(len(area)), where=area > 0)
@@ -79,7 +81,7 @@ class Recorder:
         self.writer.append(time, nodes | {"discharge": discharge, "velocity": velocity, **carried})
 
     def stations(self, profiles: Sequence[str] = ()) -> pd.DataFrame:
-        """A row per station and sample, station by station."""
+        """Give the table of the samples: a row for each station and sample, station by station."""
         values = np.array(self._rows).transpose(2, 0, 1).reshape(-1, 1 + len(self._columns))
         table = pd.DataFrame(values, columns=["time", *self._columns])
         table.insert(0, "station", np.repeat(self._names, len(self._rows)))
@@ -89,7 +91,7 @@ class Recorder:
 
 
 def mesh_bytes(channels: Channels, frames: int, carried: int) -> int:
-    """An upper estimate of what the results take on disk."""
+    """Estimate the most that the results take on disk, for so many frames and constituents."""
     return frames * (
         (32 + 4 * carried) * len(channels.network.bed)
         + (100 + 20 * carried) * len(channels.stations)
@@ -98,7 +100,7 @@ def mesh_bytes(channels: Channels, frames: int, carried: int) -> int:
 
 
 def segment_lines(channels: Channels) -> np.ndarray:
-    """The centrelines cut at the computational points, with all their bends."""
+    """Cut the centrelines at the computational points, keeping all their bends."""
     network, coordinates, indices = channels.network, [], []
     for i, line in enumerate(channels.topology.lines):
         first, stop = network.first_point[i : i + 2]
@@ -116,7 +118,10 @@ def segment_lines(channels: Channels) -> np.ndarray:
 
 
 class Layers:
-    """Builds the vector layers: a row per feature and flow. `peaks` is set for an unsteady run."""
+    """Builds the vector layers, with a row for each feature and flow.
+
+    `highest` and `lowest` are the extreme levels at each point, and are None for steady flow.
+    """
 
     def __init__(
         self,
@@ -133,7 +138,10 @@ class Layers:
     def frame(
         self, geometry: Any, fixed: Mapping[str, Any], varying: Sequence[Mapping[str, Any]]
     ) -> gpd.GeoDataFrame:
-        """Feature by feature, and within each the flows in input order."""
+        """Make a layer's rows, feature by feature, and within each the flows in input order.
+
+        `fixed` has the columns that all flows share, and `varying` those of each flow.
+        """
         count = len(varying)
         columns = {name: np.repeat(np.asarray(values), count) for name, values in fixed.items()}
         if self.channels.profiles:
@@ -159,6 +167,7 @@ class Layers:
         return self.frame(geometry, fixed, [{**probes.read(flow), **last} for flow in self.flows])
 
     def reaches(self, peaks: Mapping[str, np.ndarray]) -> VectorOutput:
+        """Make the layer `reaches`, with a segment for each link. `peaks` has columns of maxima in time."""
         network = self.channels.network
         names = {"name": self.channels.owner_names[network.link_start], "length": network.link_length}
         frame = self._probed(Probes.midway(network), segment_lines(self.channels), names, peaks).drop(
@@ -176,13 +185,14 @@ class Layers:
         )
 
     def _held_areas(self, flowing: np.ndarray) -> np.ndarray:
-        """Give segments from the terrain the area that holds water, so that area times length is the map's volume."""
+        """Give segments from the terrain their storage area, so that area × length is the map's volume."""
         network, middles = self.channels.network, Probes.midway(self.channels.network)
         held = np.column_stack([middles.between(wet_sections(network, flow.level)[2]) for flow in self.flows])
         own = self.channels.from_terrain[network.reach[network.link_start]]
         return np.where(np.repeat(own, len(self.flows)) & (flowing > 0), held.ravel(), flowing)
 
     def sections(self, generated: bool) -> VectorOutput:
+        """Make the layer of the user's sections, or that of the generated ones."""
         found = [
             (cut, i)
             for i, cuts in enumerate(self.channels.cuts)
@@ -211,6 +221,7 @@ class Layers:
         )
 
     def stations(self, fits: dict[str, Any]) -> VectorOutput:
+        """Make the layer `stations`, with the fit to any observations at each."""
         layer = self.channels.inputs.layers.get("stations")
         names, points = (
             (layer.frame["name"].to_numpy(), shapely.force_2d(layer.frame.geometry.to_numpy()))
@@ -224,7 +235,7 @@ class Layers:
         )
 
     def along(self) -> dict[str, np.ndarray]:
-        """The place of each segment, and for each flow its highest level."""
+        """Give the place of each segment, and for each flow its highest level."""
         probes = Probes.midway(self.channels.network)
         surfaces = [flow.level for flow in self.flows] if self.highest is None else [self.highest]
         return {
@@ -234,6 +245,7 @@ class Layers:
         }
 
     def vectors(self, fits: dict[str, Any], peaks: Mapping[str, np.ndarray]) -> list[VectorOutput]:
+        """Make the layers of stations, reaches and sections, and that of any generated sections."""
         generated = self.sections(generated=True)
         layers = [self.stations(fits), self.reaches(peaks), self.sections(generated=False)]
         return layers + [generated] * (len(generated.frame) > 0)
@@ -253,7 +265,7 @@ class Layers:
 
 
 def section_table(channels: Channels) -> pd.DataFrame:
-    """The ground of each section as it was modelled, in the form of the `profiles` role."""
+    """Tabulate the ground of each section as it was modelled, in the form of the `profiles` role."""
     cuts = {cut.name: cut.section for own in channels.cuts for cut in own if cut.line is not None}
     return pd.DataFrame(
         {
@@ -267,6 +279,7 @@ def section_table(channels: Channels) -> pd.DataFrame:
 
 
 def boundary_discharges(channels: Channels, flow: Flow) -> dict[str, float]:
+    """Give the discharge through each boundary by its name, in m³/s, positive into the model."""
     return {
         end.name: float(discharge) + 0.0
         for end, discharge in zip(channels.ends, flow.boundary_discharge, strict=True)

@@ -16,7 +16,10 @@ from gistools.writing.ugrid import read_ugrid
 
 @dataclass(frozen=True, eq=False)
 class LongProfile:
-    """`points`, `distance` and `bed` hold both ends of each segment in turn."""
+    """The bed along a run of segments, from which the water on it can be read.
+
+    `points`, `distance` and `bed` hold both ends of each segment in turn.
+    """
 
     mesh: Path
     segments: GeoDataFrame
@@ -26,6 +29,7 @@ class LongProfile:
 
     @property
     def title(self) -> str:
+        """The names of its reaches, or of the first and the last if there are many."""
         names = self.segments["name"].unique()
         return ", ".join(names) if len(names) < 4 else f"{names[0]} to {names[-1]}"
 
@@ -35,7 +39,7 @@ class LongProfile:
         return self.distance.reshape(-1, 2).mean(axis=1)
 
     def read(self, name: str, index: int) -> np.ndarray:
-        """A quantity at one output time, or for one steady flow."""
+        """Read a quantity at the points, at one output time or for one steady flow."""
         return read_ugrid(self.mesh, [name], index).values[name][self.points]
 
 
@@ -53,7 +57,7 @@ class Ways:
         )
 
     def along(self, reaches: Sequence[str] = ()) -> LongProfile:
-        """The reaches one after the other; by default, the longest way downstream."""
+        """Give the profile along the named reaches in turn, or by default the longest way downstream."""
         way = [i for name in reaches for i in np.flatnonzero(self.segments["name"] == name).tolist()]
         way = way or _longest_way(self.segments)
         points = np.column_stack([self.first_points[way], self.first_points[way] + 1]).ravel()
@@ -63,7 +67,10 @@ class Ways:
 
 
 def _longest_way(segments: GeoDataFrame) -> list[int]:
-    """At a fork, the way follows the larger discharge."""
+    """List the segments of the longest way downstream.
+
+    At a fork, the way follows the larger discharge.
+    """
     lines, length = segments.geometry.to_numpy(), segments["length"].tolist()
     starts, ends = (
         (shapely.get_coordinates(shapely.get_point(lines, i)).round(3) @ (1, 1j)).tolist() for i in (0, -1)

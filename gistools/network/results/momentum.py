@@ -19,7 +19,10 @@ LABELS = {
 
 
 class Budget:
-    """Sums the links of each feature. Where its parts meet, the level may drop over a structure."""
+    """Sums the terms of the momentum equation over each feature's links, as heads in metres.
+
+    Where a feature's parts meet, the level may drop over a structure.
+    """
 
     def __init__(self, channels: Channels) -> None:
         network, reaches = channels.network, channels.topology.reaches
@@ -34,6 +37,7 @@ class Budget:
         self._rows: list[np.ndarray] = []
 
     def add(self, flow: Flow) -> None:
+        """Keep the terms of one output time."""
         assert flow.heads is not None
         count, drops = len(self._names), flow.level[self._joints - 1] - flow.level[self._joints]
         rows = np.array(
@@ -47,6 +51,7 @@ class Budget:
         self._rows.append(rows)
 
     def table(self) -> pd.DataFrame:
+        """Give the table `momentum`, with a row for each reach and time."""
         terms = np.array(self._rows).transpose(1, 2, 0).reshape(len(TERMS) + 1, -1).round(7) + 0.0
         keys = {
             "reach": np.repeat(np.array(self._names, object), len(self._times)),
@@ -56,7 +61,7 @@ class Budget:
 
 
 def shown_terms(rows: pd.DataFrame) -> list[tuple[str, str, str]]:
-    """The column, label and colour of each term worth a line."""
+    """List the column, label and colour of each term that is worth a line in a chart."""
     colours = ("#000000", *COLOURS)
     return [
         (*pair, colour)
@@ -66,6 +71,7 @@ def shown_terms(rows: pd.DataFrame) -> list[tuple[str, str, str]]:
 
 
 def with_budget(product: Product, budget: Budget) -> Product:
+    """Add the table `momentum` to the results, and a chart of the reach whose fall varies most."""
     table = budget.table()
     name = str(table.groupby("reach", sort=False)["level_difference"].std().fillna(0).idxmax())
     rows = table[table["reach"] == name]

@@ -31,7 +31,7 @@ def _classed(values: np.ndarray, breaks: tuple[float, float], names: tuple[str, 
 
 
 def _mean(values: np.ndarray, weights: np.ndarray, axis: int = 0) -> np.ndarray:
-    """NaN where nothing has weight."""
+    """Give the weighted mean of the finite values, or NaN where nothing has weight."""
     weights = np.where(np.isfinite(values) & np.isfinite(weights), weights, 0)
     total = weights.sum(axis=axis)
     return (np.where(weights > 0, values, 0) * weights).sum(axis=axis) / np.where(total > 0, total, np.nan)
@@ -44,7 +44,7 @@ def _variation(values: np.ndarray, weights: np.ndarray, axis: int) -> np.ndarray
 
 
 def indicators(delivered: np.ndarray, demanded: np.ndarray) -> tuple[dict[str, np.ndarray], float]:
-    """The offtakes' columns and the scheme's equity, from volumes with a row for each step."""
+    """Give the offtakes' columns and the scheme's equity, from volumes with a row for each step."""
     # The tail of a ramp is no turn.
     due = demanded > 0.05 * np.nan_to_num(demanded).max(axis=0)
     share = delivered / np.where(due, demanded, np.nan)
@@ -60,7 +60,7 @@ def indicators(delivered: np.ndarray, demanded: np.ndarray) -> tuple[dict[str, n
 
 
 def _demanded(times: np.ndarray, demand: np.ndarray | None, outputs: np.ndarray | None) -> np.ndarray:
-    """In each output step, or each steady flow."""
+    """Give the volume demanded in each output step, or the discharge in each steady flow."""
     if demand is None:
         return np.full(len(times) if outputs is None else len(outputs) - 1, np.nan)
     if outputs is None:
@@ -72,6 +72,7 @@ def _demanded(times: np.ndarray, demand: np.ndarray | None, outputs: np.ndarray 
 
 
 def with_offtakes(product: Product, layers: Layers, log: Log, problems: Problems) -> Product:
+    """Add the layer `offtakes` and its indicators to the results, and warn of those that go short."""
     channels, found, unsteady = layers.channels, log.structures, product.period is not None
     built = [i for i, one in enumerate(channels.structures) if one.is_offtake]
     built.sort(key=lambda i: channels.structures[i].given.row)

@@ -14,7 +14,7 @@ from solvers.channel.unsteady.solve import Run
 def with_operation(
     product: Product, layers: Layers, log: Log, run: Run | None, problems: Problems
 ) -> Product:
-    """`run` is None when steady."""
+    """Add the structures, offtakes, basins and freeboard to the results. `run` is None when steady."""
     log.close()
     product = with_structures(product, layers, log, run, problems)
     product = with_offtakes(product, layers, log, problems)

@@ -12,7 +12,7 @@ from solvers.channel.network import Flow, Network
 
 
 class Probes:
-    """Places on links, each a share of the way along. Link −1 − i is basin i."""
+    """Reads results at places on links, each a share of the way along. Link −1 − i is basin i."""
 
     def __init__(self, network: Network, link: np.ndarray, share: np.ndarray) -> None:
         self.link, self.share = link, share
@@ -25,19 +25,25 @@ class Probes:
 
     @classmethod
     def at(cls, network: Network, places: Sequence[Place]) -> Probes:
+        """Make probes at places on the network."""
         link, share = np.array([locate(network, place) for place in places]).reshape(-1, 2).T
         return cls(network, link.astype(int), share)
 
     @classmethod
     def midway(cls, network: Network) -> Probes:
+        """Make a probe at the middle of every link."""
         count = len(network.link_start)
         return cls(network, np.arange(count), np.full(count, 0.5))
 
     def between(self, values: np.ndarray) -> np.ndarray:
+        """Interpolate values from the computational points to the probes."""
         return (1 - self.share) * values[self.start] + self.share * values[self._end]
 
     def level(self, levels: np.ndarray) -> np.ndarray:
-        """Water lies level up to a dry bank; it does not climb to the bed there."""
+        """Interpolate the water level to the probes.
+
+        Water lies level up to a dry bank; it does not climb to the bed there.
+        """
         first, second = levels[self.start], levels[self._end]
         first, second = (
             np.where(own <= bed, np.minimum(own, other), own)
@@ -46,6 +52,7 @@ class Probes:
         return np.maximum((1 - self.share) * first + self.share * second, self.bed)
 
     def read(self, flow: Flow) -> dict[str, np.ndarray]:
+        """Give a flow's level, depth, discharge and other quantities at the probes, by name."""
         level, area = self.level(flow.level), self.between(flow.area)
         wet = (level > self.bed + 1e-9) & (area > 0)
         ends = flow.link_discharge[np.maximum(self.link, 0)] * (self.link >= 0)[:, None]

@@ -27,13 +27,18 @@ NEAR = 0.05  # of the model's size: a station this close, and within 1 km, tells
 
 
 def with_story(product: Product, channels: Channels, folder: Path) -> Product:
-    """`folder` holds the finished mesh.nc. What the product tells already is kept."""
+    """Add the findings and sections of a 1D model to its report, keeping those that it has already.
+
+    `folder` holds the finished mesh.nc.
+    """
     story, more = _Teller(product, channels, folder / "mesh.nc").story(), product.story
     findings, sections = [*more.findings, *story.findings], [*story.sections, *more.sections]
     return replace(product, story=replace(story, findings=findings, sections=sections))
 
 
 class _Teller:
+    """Words the findings and sections of the report from the result layers and mesh.nc."""
+
     def __init__(self, product: Product, channels: Channels, mesh: Path) -> None:
         layers = {layer.name: layer for layer in product.vectors}
         self._product, self._mesh, self._start = product, mesh, channels.inputs.start
@@ -102,7 +107,7 @@ class _Teller:
         return Finding(topic, size, f"At {place}{flow}.{when}", (point.x, point.y))
 
     def _history(self, name: str, row: int) -> np.ndarray:
-        """Of one segment, as the whole of a long run may not fit in memory."""
+        """Read a quantity through time at one segment, as the whole of a long run may not fit in memory."""
         first = self._ways.first_points[row]
         columns = np.s_[:, first : first + 2] if name in NODE_QUANTITIES else np.s_[:, row : row + 1]
         return read_ugrid(self._mesh, [name], columns).values[name].mean(axis=1)
@@ -170,7 +175,7 @@ class _Teller:
         return [Section("Flows compared", text, [Table("", columns, rows)])]
 
     def _peak_section(self) -> list[Section]:
-        """So that a run with no stations still shows its course."""
+        """Chart the flow where it is largest, so that a run with no stations still shows its course."""
         if not self._product.period:
             return []
         row = int(self._sizes["discharge"].argmax())

@@ -21,6 +21,7 @@ MOST_BRANCHES = 4  # profiles besides the longest way
 
 
 def profile_section(ways: Ways, stations: pd.DataFrame, shown: str) -> Section:
+    """Make the report's long profiles: the longest way downstream, and the longest other reaches."""
     main = ways.along()
     lengths = ways.segments.groupby("name", sort=False)["length"].sum()
     others = lengths.drop(main.segments["name"].unique())
@@ -73,7 +74,7 @@ def _to_ends(profile: LongProfile, levels: np.ndarray) -> np.ndarray:
 
 
 def landmarks(profile: LongProfile, stations: pd.DataFrame) -> list[tuple[float, str]]:
-    """The stations on a profile, and how far along it they are."""
+    """List the stations on a profile, each as its distance along it and its name."""
     reach, chainage, length = (profile.segments[name].to_numpy() for name in ("name", "chainage", "length"))
     found, middles = [], profile.middles
     for name, own in stations[stations["reach"].isin(reach)].groupby("reach"):
@@ -88,7 +89,10 @@ def landmarks(profile: LongProfile, stations: pd.DataFrame) -> list[tuple[float,
 def station_section(
     stations: pd.DataFrame, tables: Mapping[str, pd.DataFrame], start: datetime | None
 ) -> list[Section]:
-    """`stations` is the results layer, and `tables` holds the tables `stations` and `fit`."""
+    """Make the report's section on the stations, as a list that is empty if there are none.
+
+    `stations` is the results layer, and `tables` holds the tables `stations` and `fit`.
+    """
     if stations.empty:
         return []
     if "max_level" not in stations:

@@ -33,11 +33,12 @@ class Log:
         self._rows: list[tuple[float, StructureFlows, np.ndarray, np.ndarray, np.ndarray, np.ndarray]] = []
 
     def add(self, flow: Flow) -> None:
+        """Keep the values of one output time or steady flow."""
         basins = flow.level[self._points], flow.area[self._points]
         self._rows.append((flow.time, flow.structures, flow.source_volume, flow.source_discharge, *basins))
 
     def close(self) -> None:
-        """Each array gets a row for each output."""
+        """Gather what was added into arrays, each with a row for each output."""
         self.times, structures, self.source_volume, self.source_discharge, self.levels, self.volumes = (
             np.array(column) for column in zip(*self._rows, strict=True)
         )
@@ -56,6 +57,7 @@ def _table(
 def with_structures(
     product: Product, layers: Layers, log: Log, run: Run | None, problems: Problems
 ) -> Product:
+    """Add the layer and table `structures` to the results, and warn of those that work badly."""
     channels, found = layers.channels, log.structures
     if not (worked := channels.structures):
         return product
@@ -126,6 +128,7 @@ def _review(channels: Channels, log: Log, run: Run | None, problems: Problems) -
 
 
 def with_basins(product: Product, layers: Layers, log: Log, run: Run | None) -> Product:
+    """Add the layer and table `basins` to the results, and their section of the report."""
     channels = layers.channels
     if not channels.basins:
         return product

@@ -25,7 +25,10 @@ OVERTIDES = (2, 3)  # of the largest constituent, which shallow water makes
 
 @dataclass(frozen=True, eq=False)
 class Tides:
-    """Complex amplitudes have a row for each period. The rest is per point."""
+    """The tide all over a network, as harmonic constituents.
+
+    The complex amplitudes `level` and `discharge` have a row for each period. The rest is per point.
+    """
 
     channels: Channels
     periods: np.ndarray
@@ -35,13 +38,18 @@ class Tides:
     range: np.ndarray
 
     def read(self, probes: Probes) -> tuple[np.ndarray, np.ndarray]:
+        """Give the complex amplitudes of level and discharge at the probes, with a row for each period."""
         ends = self.discharge[:, np.maximum(probes.link, 0)] * (probes.link >= 0)[:, None]
         return np.array([probes.between(row) for row in self.level]), ends[..., 0] + probes.share * np.diff(
             ends
         )[..., 0]
 
     def columns(self, probes: Probes) -> dict[str, np.ndarray]:
-        """Of the largest constituent, and against the boundary where it enters."""
+        """Give the tide's result columns at the probes.
+
+        Amplitudes and phases are those of the largest constituent. Amplification, lag and set-up are taken
+        against the boundary where it enters.
+        """
         sea, period = largest_tide(self.channels)
         row = int(np.abs(self.periods - period).argmin())
         level, discharge = (values[row] for values in self.read(probes))
@@ -58,7 +66,7 @@ class Tides:
 
 
 def largest_tide(channels: Channels) -> tuple[int, float]:
-    """Its point and its period; NaN if there is none."""
+    """Give the boundary point and the period of the largest constituent. With none, the period is NaN."""
     tides = [
         (*tide[:2], one.point) for one in channels.forcing.boundaries for tide in one.tides if tide[0] > 0
     ]
@@ -67,7 +75,10 @@ def largest_tide(channels: Channels) -> tuple[int, float]:
 
 
 class Analysis:
-    """Fits the end of a run, for as long as it takes to tell the constituents apart. `times` may be empty."""
+    """Fits tidal constituents to the end of a run, over as long as it takes to tell them apart.
+
+    `times` are those at which it needs the flow, and are empty if there is nothing to analyse.
+    """
 
     def __init__(self, channels: Channels, time: Time, problems: Problems) -> None:
         self._channels, self.times, main = channels, np.empty(0), largest_tide(channels)[1]
@@ -105,16 +116,18 @@ class Analysis:
         self._fit = TidalFit(self.periods, len(channels.network.bed) + 2 * len(channels.network.link_start))
 
     def add(self, flow: Flow) -> None:
+        """Add the flow at one of `times` to the fit."""
         self._fit.add(flow.time, np.r_[flow.level, flow.link_discharge.ravel()])
 
     def finish(self) -> Tides:
+        """Solve the fit, and give the tide."""
         (mean, found), count = self._fit.solve(), len(self._channels.network.bed)
         swing, flows = self._fit.highest - self._fit.lowest, found[:, count:].reshape(len(found), -1, 2)
         return Tides(self._channels, self.periods, found[:, :count], flows, mean[:count], swing[:count])
 
 
 def with_tides(product: Product, tides: Tides, window: float | None) -> Product:
-    """`window` is the time analysed."""
+    """Add the tide's columns, table and report to the results. `window` is the time analysed, in seconds."""
     channels, network = tides.channels, tides.channels.network
     probes, names = Probes.at(network, channels.stations), channels.station_names
     at_stations, along = tides.columns(probes), tides.columns(Probes.midway(network))

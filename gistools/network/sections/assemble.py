@@ -59,7 +59,10 @@ class Survey(NamedTuple):
 
 
 class Cutter:
-    """Reads the sections first, as their bed levels help to tell which way the lines run."""
+    """Gives each reach its sections.
+
+    It reads the user's sections when it is made, as their bed levels help to tell which way the lines run.
+    """
 
     def __init__(
         self, inputs: Inputs, topology: Topology, grid: Grid, problems: Problems, steady: bool = True
@@ -103,7 +106,7 @@ class Cutter:
         return list(self.layer.frame.itertuples())
 
     def falls(self) -> dict[int, float]:
-        """How far the bed falls along each feature as drawn, by the best evidence there is."""
+        """Give how far the bed falls along each feature as drawn (m), by the best evidence there is."""
         falls = {}
         for feature, given in enumerate(self._features):
             line, surveys = given.geometry, self.surveys.get(feature, [])
@@ -118,7 +121,7 @@ class Cutter:
         return falls
 
     def from_terrain(self, topology: Topology) -> list[int]:
-        """List the reaches that have neither sections nor a canal's shape, if there is a terrain to give one."""
+        """List the reaches that have neither sections nor a canal's shape, if a terrain can give one."""
         return [
             i
             for i, reach in enumerate(topology.reaches)
@@ -223,7 +226,10 @@ class Cutter:
         return friction or Friction.manning(1)  # after an error, any friction lets the other checks go on
 
     def _section(self, reach: Reach, ground: Ground, given: Any = None) -> Section:
-        """The survey's friction goes before the section's, and that before the reach's."""
+        """Make the solver's section from the ground, with its banks and friction.
+
+        The survey's friction goes before the section's, and that before the reach's.
+        """
         owners = [owner for owner in (given, self._features[reach.feature]) if owner is not None]
         left_n, right_n, storage = (
             next((value for owner in owners if not np.isnan(value := getattr(owner, name))), np.nan)

@@ -14,6 +14,7 @@ ABOVE_ALL = 90.0  # m over the highest ground
 
 
 def with_blocks(section: Section, rows: list[dict[str, Any]], problems: Problems) -> Section:
+    """Build a section's levees, ineffective areas and obstructions into it. Faulty rows are reported."""
     offset, elevation, blocks = section.offset, section.elevation, []
     middle = (
         np.mean(section.banks)

@@ -27,13 +27,15 @@ SHORT = 0.6  # a section left with less than this share of the valley floor woul
 
 
 class Drawn(NamedTuple):
+    """A section drawn across the terrain: its chainage, its line and the ground under it."""
+
     chainage: float
     line: LineString
     ground: Ground
 
 
 def smoothed(line: LineString, chainages: np.ndarray, scale: float) -> tuple[np.ndarray, np.ndarray]:
-    """Points of a line smoothed over `scale`, and the unit normals that point to its left."""
+    """Give points of a line smoothed over `scale`, and the unit normals that point to its left."""
     known = np.linspace(0, line.length, max(int(8 * line.length / scale), 8))
     width = scale / known[1]
     pad = int(4 * width) + 1
@@ -48,7 +50,7 @@ def smoothed(line: LineString, chainages: np.ndarray, scale: float) -> tuple[np.
 
 
 class _Half(NamedTuple):
-    """From the river outward."""
+    """One side of a section, from the river outward."""
 
     line: LineString
     distance: np.ndarray
@@ -82,7 +84,7 @@ def generate(
     terrain: Terrain,
     avoid: list[LineString],
 ) -> list[Drawn]:
-    """Sections at those chainages where a sound one fits. They cross none of the lines to `avoid`."""
+    """Draw sections at those chainages where a sound one fits. They cross none of the lines to `avoid`."""
     river, ends = topology.lines[reach], topology.degree[topology.junctions[reach]]
     channel = min(10 * terrain.cell_size, half_width / 2, river.length / 8)
     # At a confluence, a line across one river runs along the other.

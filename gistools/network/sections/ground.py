@@ -20,19 +20,25 @@ SMOOTHING = 0.005  # m: points of the terrain that lie within this of a straight
 
 
 class Ground(NamedTuple):
+    """The ground along a section: elevation against offset, where it came from, and any surveyed friction."""
+
     offset: np.ndarray
     elevation: np.ndarray
     source: str
     friction: tuple[tuple[float, Friction], ...] = ()
 
     def mirrored(self, length: float) -> Ground:
-        """For the line drawn the other way. A survey table runs from left to right whatever the drawing."""
+        """Give the ground for the line drawn the other way.
+
+        A survey table runs from left to right whatever the drawing, and so stays as it is.
+        """
         if self.source == "profiles":
             return self
         return self._replace(offset=length - self.offset[::-1], elevation=self.elevation[::-1].copy())
 
 
 def friction_of(row: Any) -> Friction | None:
+    """Give the friction law in a row's field manning, strickler or chezy, or None if all are empty."""
     for name in ("manning", "strickler", "chezy"):
         if not np.isnan(value := getattr(row, name)):
             return getattr(Friction, name)(float(value))
@@ -42,7 +48,10 @@ def friction_of(row: Any) -> Friction | None:
 def read_grounds(
     inputs: Inputs, crossings: Mapping[int, float | None], problems: Problems
 ) -> dict[int, Ground]:
-    """The ground of each section in `crossings`, which gives the distance along it to the river, if known."""
+    """Read the ground of each section in `crossings`. Faulty ones are reported and left out.
+
+    `crossings` gives, by row, the distance along the section to the river, if known.
+    """
     layer, surveys = inputs.layers["sections"], _surveys(inputs, problems)
     grounds, flat, unsurveyed, draped = {}, [], [], []
     unreadable = problems.unreadable("terrain", "profiles")
@@ -147,7 +156,7 @@ def _surveyed(rows: pd.DataFrame, length: float, place: dict[str, Any], problems
 
 
 def drape(terrain: Terrain, lines: list[LineString]) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Distances along each line, at half a cell apart, and the terrain there."""
+    """Sample the terrain along each line, half a cell apart, and give the distances and the elevations."""
     counts = [min(int(np.ceil(2 * line.length / terrain.cell_size)) + 1, MOST_SAMPLES) for line in lines]
     offsets = [np.linspace(0, line.length, count) for line, count in zip(lines, counts, strict=True)]
     x, y = np.concatenate([along(line, offset) for line, offset in zip(lines, offsets, strict=True)]).T
@@ -157,13 +166,14 @@ def drape(terrain: Terrain, lines: list[LineString]) -> list[tuple[np.ndarray, n
 
 
 def along(line: LineString, distances: np.ndarray) -> np.ndarray:
-    """Coordinates at distances along a line."""
+    """Give the coordinates at distances along a line."""
     vertices = shapely.get_coordinates(line)
     known = np.r_[0, np.cumsum(np.hypot(*np.diff(vertices, axis=0).T))]
     return np.column_stack([np.interp(distances, known, column) for column in vertices.T])
 
 
 def thinned(offset: np.ndarray, elevation: np.ndarray) -> Ground:
+    """Make a section's ground from samples of the terrain, without those that add nothing to its shape."""
     line = shapely.simplify(shapely.linestrings(offset, elevation), SMOOTHING, preserve_topology=False)
     offset, elevation = shapely.get_coordinates(line).T.copy()
     return Ground(offset, elevation, "terrain")

@@ -22,7 +22,10 @@ ASIDE = np.arange(-4, 5)  # cells: a centreline may miss the channel by this muc
 def check_terrain(
     inputs: Inputs, topology: Topology, cuts: list[list[Cut]], dem: Dem | None, problems: Problems
 ) -> None:
-    """Name the holes by the rivers, and the embankments between drawn sections. `dem` is the terrain, if it is read."""
+    """Report the terrain's holes by the rivers, and the embankments between drawn sections.
+
+    `dem` is the terrain in memory, if it has been read.
+    """
     if (terrain := inputs.terrain) is None:
         return
     rivers, where = shapely.multilinestrings(topology.lines), {"file": terrain.file, "layer": "terrain"}
@@ -56,8 +59,8 @@ def check_unused(
     shaped = np.isin(layer.frame.index, [topology.reaches[reach].feature for reach in from_terrain])
     for role in (role for role in ROLES if role in inputs.rasters and not shaped.all()):
         (problems.note if shaped.any() else problems.warning)(
-            f"It is not used for {listing(layer.frame['name'][~shaped])}: a reach with sections or a canal's shape "
-            "keeps its own friction.",
+            f"It is not used for {listing(layer.frame['name'][~shaped])}: a reach with sections or a "
+            "canal's shape keeps its own friction.",
             file=inputs.rasters[role].file, layer=role,
         )  # fmt: skip
     has_channel = (layer.frame[["channel_width", "channel_depth", "bankfull_discharge"]] > 0).any(axis=1)

@@ -1,1 +1,1 @@
-"""Structures and basins in a network: where they stand, and how they are worked."""
+"""Structures and basins in a network: where they stand, and how they are operated."""

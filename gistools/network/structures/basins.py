@@ -22,6 +22,8 @@ STEPS = 48  # of the curve of area against level: so many by area, and as many b
 
 @dataclass(frozen=True, eq=False)
 class Basin:
+    """A storage area, whose water stands at one level."""
+
     row: int
     name: str
     shape: shapely.Geometry
@@ -32,7 +34,10 @@ class Basin:
 def read_basins(
     inputs: Inputs, topology: Topology, served: set[int], snap: float, problems: Problems
 ) -> list[Basin]:
-    """`served` are the junctions with a boundary."""
+    """Read the basins, and join each to the loose ends in it, but for the `served`.
+
+    A basin's volume comes from its table, its bed level or the terrain, in that order.
+    """
     if (layer := inputs.layers.get("basins")) is None:
         return []
     shapes, basins = shapely.force_2d(layer.frame.geometry.to_numpy()), []
@@ -97,7 +102,7 @@ def _curve(ground: np.ndarray, area: float) -> Section:
 
 
 def _tabled(rows: list[dict[str, Any]], problems: Problems) -> Section:
-    """As steps of ground. Its area cannot shrink as it fills."""
+    """Make a basin's section from its table of volumes, as steps of ground. Its area cannot shrink."""
     level, volume = np.unique([(row["level"], row["volume"]) for row in rows], axis=0).T
     areas = np.diff(volume) / np.maximum(np.diff(level), 1e-300)
     if not len(areas) or areas.min() < 0 or not 0 < areas.max() < 1e13:
@@ -119,7 +124,7 @@ def _tabled(rows: list[dict[str, Any]], problems: Problems) -> Section:
 
 
 def basin_at(basins: list[Basin], topology: Topology, point: shapely.Geometry, snap: float) -> int | None:
-    """The basin that a point is in, unless it is on a reach."""
+    """Give the number of the basin that a point is in, or None if it is in none or is on a reach."""
     if point.geom_type != "Point":
         return None
     inside = next((i for i, basin in enumerate(basins) if basin.shape.intersects(point)), None)

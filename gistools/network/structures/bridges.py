@@ -29,7 +29,7 @@ def _around(cuts: list[Cut], chainage: float) -> tuple[Cut, Cut] | None:
 
 
 def at_sections(one: Sited, cuts: list[list[Cut]]) -> Sited:
-    """With points at the sections alone, a bridge acts just above the section below it."""
+    """Move a bridge to just above the section below it, for a grid with points at the sections alone."""
     if one.given.structure.type != "bridge" or not (
         pair := _around(cuts[one.start.reach], one.start.chainage)
     ):
@@ -40,7 +40,10 @@ def at_sections(one: Sited, cuts: list[list[Cut]]) -> Sited:
 
 
 def rated(one: Sited, network: Network, layer: Layer, problems: Problems) -> Sited:
-    """With its law. `network` is not yet cut open."""
+    """Give a bridge its rating, worked out from its openings. Other structures pass unchanged.
+
+    `network` is not yet cut open at the structures.
+    """
     if one.given.structure.type != "bridge":
         return one
     fields, place = one.given.fields, layer.place(one.given.row)

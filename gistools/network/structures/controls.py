@@ -1,4 +1,4 @@
-"""How the structures are worked: openings, demands, turns, switches and controllers."""
+"""How the structures are operated: openings, demands, turns, switches and controllers."""
 
 from __future__ import annotations
 
@@ -23,7 +23,10 @@ LONGEST_POOL = 2000.0  # m: more channel than this makes no difference to the le
 
 @dataclass(frozen=True, eq=False)
 class Worked:
-    """A structure in the network. `demand` and `target` have a value for each time or steady flow."""
+    """A structure in the network, with its demand and what it controls.
+
+    `demand` and `target` have a value for each time or steady flow.
+    """
 
     given: Given
     site: StructureSite
@@ -36,11 +39,15 @@ class Worked:
 
     @property
     def is_offtake(self) -> bool:
+        """Whether it delivers water: it has a demand, or leads out of the model through a bank."""
         return self.demand is not None or (self.site.end == OUTSIDE and not self.across)
 
 
 class Operator:
-    """Adds the values that it needs to `columns`."""
+    """Turns the structures' fields into the solver's `operations`.
+
+    It appends the series that these need to `columns`, the columns of the forcing.
+    """
 
     def __init__(
         self,
@@ -65,6 +72,10 @@ class Operator:
         return self._known[key]
 
     def work(self, index: int, sited: Sited, place: Place) -> Worked:
+        """Read how one structure is operated, and add its operation if it needs one.
+
+        `index` is its number in the network, and `place` is on the reaches as split at the structures.
+        """
         given, site = sited.given, self.network.sites[self.network.site_of[index]]
         one, fields, row = given.structure, given.fields, given.row
         share = self.rotations.share(self.layer, row)

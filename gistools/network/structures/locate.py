@@ -20,7 +20,10 @@ AWAY = Place(-2, 0.0)  # outside the model
 
 @dataclass(frozen=True, eq=False)
 class Sited:
-    """A structure across its reach has the same place for its start and its end."""
+    """A structure with the places that it takes water from and gives it to.
+
+    One across its reach has the same place for its start and its end.
+    """
 
     given: Given
     start: Place
@@ -29,12 +32,12 @@ class Sited:
 
     @property
     def place(self) -> Place:
-        """On a reach, if it touches one."""
+        """The place where it is reported, which is on a reach if it touches one."""
         return self.end if self.start.reach < 0 <= self.end.reach else self.start
 
 
 class Siting:
-    """`half_widths` are those of the reaches' channels."""
+    """Places structures on the reaches and basins. `half_widths` are those of the reaches' channels."""
 
     def __init__(
         self,
@@ -51,6 +54,7 @@ class Siting:
         self._reaches = topology.by_name
 
     def site(self, given: list[Given]) -> list[Sited]:
+        """Find what each structure joins. Those that cannot be placed are reported and left out."""
         return self._side_by_side([sited for one in given if (sited := self._site(one))])
 
     def _refuse(self, one: Given, field: str, message: str, cure: str) -> None:

@@ -14,7 +14,10 @@ MOST_TURNS = 100_000
 
 
 class Rotations:
-    """It adds times to the series, so it must be made before any values are asked for."""
+    """The turns of each rotation, from the table `rotations`.
+
+    It adds times to the series, so it must be made before any values are asked for.
+    """
 
     def __init__(self, table: Layer | None, series: Series, problems: Problems) -> None:
         self._series, self._problems = series, problems
@@ -31,7 +34,7 @@ class Rotations:
         series.include((turn for turns in self._turns.values() for turn in turns), RAMP)
 
     def share(self, layer: Layer, row: int) -> np.ndarray:
-        """1 in a feature's turns and 0 between them, for each time."""
+        """Give, for each time, 1 during a feature's turns and 0 between them."""
         name, always = layer.frame["rotation"][row], np.ones(len(self._series.times))
         if not name:
             return always
@@ -64,7 +67,7 @@ def _repeated(start: float, end: float, given: str, duration: float) -> list[tup
 
 
 def _merged(turns: list[tuple[float, float]], duration: float) -> list[tuple[float, float]]:
-    """Those within the run, joined where they touch. A change at its very start or end is none."""
+    """Keep the turns within the run, joined where they touch. A change at its very start or end is none."""
     merged: list[tuple[float, float]] = []
     for start, end in sorted(turn for turn in turns if turn[1] > 0 and turn[0] < duration):
         if merged and start <= merged[-1][1]:

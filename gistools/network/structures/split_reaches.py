@@ -25,7 +25,10 @@ from solvers.channel.network import OUTSIDE, Network, StructureSite
 
 
 class Split:
-    """`guarded` are the loose ends with a boundary: a structure there stands at the next point inside."""
+    """Cuts the reaches into parts at their structures, and maps places and points onto the parts.
+
+    `guarded` are the loose ends with a boundary: a structure there stands at the next point inside.
+    """
 
     def __init__(
         self, topology: Topology, network: Network, sited: list[Sited], basins: list[Basin], guarded: set[int]
@@ -84,7 +87,7 @@ class Split:
         return Topology(tuple(reaches), np.concatenate(places))
 
     def moved(self, place: Place) -> Place:
-        """A place on the parts. At a structure, it is on the side upstream."""
+        """Give the place on the parts for one on the whole reaches. At a structure, it is upstream."""
         if place.reach < 0:
             return place
         first, stop = np.searchsorted(self._parent, [place.reach, place.reach + 1])
@@ -96,6 +99,7 @@ class Split:
         )
 
     def cuts(self, cuts: list[list[Cut]]) -> list[list[Cut]]:
+        """Share the sections of the whole reaches out among their parts."""
         parts: list[list[Cut]] = [[] for _ in self._parent]
         for i, own in enumerate(cuts):
             for cut in own:
@@ -104,7 +108,7 @@ class Split:
         return parts
 
     def _ends(self, point: int) -> tuple[int, int] | None:
-        """Of a structure across a point: its two sides, if the point is inside a reach."""
+        """Give the two sides of a structure across a point, or None if the point is at a junction."""
         return (
             (int(self._new[point]), int(self._new[point]) + 1) if self._unsplit.junction[point] < 0 else None
         )
@@ -133,7 +137,7 @@ class Split:
         return int(self._new[point]) + bool(below)
 
     def network(self, layer: Layer | None, problems: Problems) -> tuple[Network, list[Sited]]:
-        """With the structures in its own order."""
+        """Give the network with its structures and basins, and the structures in the network's order."""
         old, source, (junction, before) = self._unsplit, self._source, self._junctions()
         remaining = dict(zip(junction.tolist(), range(len(junction)), strict=True))
         members, groups = (
@@ -230,7 +234,7 @@ class Split:
                     weight[side], bed[side] = share, sections[between[side, share]].bed
 
     def boundary_point(self, junction: int, network: Network) -> int:
-        """The lowest reach end at a junction of the topology that no structure closes off."""
+        """Give the lowest reach end at a junction of the topology that no structure closes off."""
         points = network.end_points[self.topology.junctions == junction]
         open_ends = [point for point in points.tolist() if self._source[point] not in self._barriers]
         return min(open_ends or points.tolist(), key=lambda point: network.bed[point])
