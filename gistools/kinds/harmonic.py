@@ -80,7 +80,14 @@ def solve(job: Job[HarmonicSettings], built: Built, folder: Path) -> Product:
     job.progress("Solving", 1.0)
     job.progress("Mapping", None)
     mean, swing = tide.mean, np.abs(tide.level).sum(axis=0)
-    tides = Tides(channels, tide.periods, tide.level, tide.discharge, mean.level, 2 * swing)
+    tides = Tides(
+        channels,
+        periods=tide.periods,
+        level=tide.level,
+        discharge=tide.discharge,
+        mean=mean.level,
+        range=2 * swing,
+    )
     recorder = Recorder(channels, job.mesh_file(folder), None, shown="level")
     with recorder.writer:
         for time in np.linspace(0, period, FRAMES + 1) if job.detail == "all" else ():

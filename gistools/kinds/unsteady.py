@@ -158,7 +158,7 @@ def _solve(job: Job[UnsteadySettings], built: Built, folder: Path) -> Product:
                 recorder.write(flow, flow.time, on_links(follower.cells, values) if follower else {})
 
     with recorder.writer, job.solving() as watch:
-        run = _run(job, built, times, follower, record, "Solving")
+        run = _run(job, built, times, follower=follower, record=record, stage="Solving")
 
     job.progress("Mapping", None)
     sampled = recorder.stations()
@@ -197,7 +197,14 @@ def _solve(job: Job[UnsteadySettings], built: Built, folder: Path) -> Product:
 
     def again(_: int, loads: Timeline) -> Quality:
         other = _follower(job, built, loads)
-        _run(job, built, times, other, lambda _: other.values(), "Solving with other loads")
+        _run(
+            job,
+            built,
+            times,
+            follower=other,
+            record=lambda _: other.values(),
+            stage="Solving with other loads",
+        )
         return other.finish()
 
     pollution = Pollution(channels, waters, [follower.finish()], unsteady=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gistools.network.build import Channels
+from gistools.network.channels import Channels
 from gistools.problems import Problems
 from gistools.run.restart import read_restart, restart_file
 from gistools.schema.settings import Initial

@@ -92,6 +92,7 @@ def _extrapolated(inward: Sequence[Cut], chainage: float) -> float:
 
 def _beyond(
     topology: Topology,
+    *,
     index: int,
     side: int,
     cuts: list[Cut],
@@ -150,6 +151,7 @@ def _without_slivers(stops: np.ndarray, known: np.ndarray) -> np.ndarray:
 def lay_grid(
     topology: Topology,
     cuts: list[list[Cut]],
+    *,
     inflows: Sequence[Place],
     barriers: Sequence[Place],
     guarded: set[int],
@@ -180,7 +182,19 @@ def lay_grid(
         across = [
             [(gap, cut) for k, gap, cut in neighbours[end] if k != i] for end in (reach.start, reach.end)
         ]
-        head, tail = (_beyond(topology, i, side, own, across[side], grid, layer, problems) for side in (0, 1))
+        head, tail = (
+            _beyond(
+                topology,
+                index=i,
+                side=side,
+                cuts=own,
+                others=across[side],
+                grid=grid,
+                layer=layer,
+                problems=problems,
+            )
+            for side in (0, 1)
+        )
         open_ends.append(abs(own[-1].chainage - reach.line.length) > EXACT)
         own = head + own + tail
         known, bed = np.array([(cut.chainage, cut.bed) for cut in own]).T
@@ -214,13 +228,13 @@ def lay_grid(
         sections += _stretched(own, gaps)
     way = np.concatenate(ways)
     network = Network(
-        tuple(sections),
-        np.cumsum([0] + [len(chainage) for chainage in chainages]),
-        topology.junctions,
-        np.concatenate(chainages),
-        np.concatenate(beds),
-        np.concatenate(between),
-        np.concatenate(weights),
+        sections=tuple(sections),
+        first_point=np.cumsum([0] + [len(chainage) for chainage in chainages]),
+        junctions=topology.junctions,
+        chainage=np.concatenate(chainages),
+        bed=np.concatenate(beds),
+        between=np.concatenate(between),
+        weight=np.concatenate(weights),
         refine=grid.interpolate,
         ways=None if (way == (1, 1, 1, 0, 0)).all() else way,
         mixed=solver is None or solver.regime == "mixed",

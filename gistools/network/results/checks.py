@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from gistools.network.build import Channels
+from gistools.network.channels import Channels
 from gistools.network.sections.assemble import Cut
 from gistools.problems import Problems, listing
 from solvers.channel.network import Flow

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gistools.network.build import Channels
+from gistools.network.channels import Channels
 from gistools.network.results.layers import Layers, segment_lines
 from gistools.network.sections.assemble import Cut
 from gistools.problems import Problems

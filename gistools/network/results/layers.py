@@ -14,7 +14,7 @@ import pandas as pd
 import shapely
 
 from gistools.inputs.observations import fit_columns
-from gistools.network.build import Channels
+from gistools.network.channels import Channels
 from gistools.network.geometry.locate import Place
 from gistools.network.results.probes import Probes
 from gistools.problems import Problems
@@ -50,14 +50,18 @@ class Recorder:
         feature = np.array([*(reach.feature for reach in reaches), -1])[network.reach]
         self.writer = mesh_writer(
             path,
-            channels.coordinates,
-            np.column_stack([network.link_start, network.link_start + 1]),
-            channels.inputs.crs,
-            start,
-            dict.fromkeys(NODE_QUANTITIES, "node") | dict.fromkeys([*EDGE_QUANTITIES, *carried], "edge"),
-            {"bed": network.bed, "chainage": channels.chainage, "reach": feature},
-            {"reaches": json.dumps(list(names.values())), "profiles": json.dumps(channels.profiles)},
-            shown,
+            nodes=channels.coordinates,
+            elements=np.column_stack([network.link_start, network.link_start + 1]),
+            crs=channels.inputs.crs,
+            start=start,
+            places=dict.fromkeys(NODE_QUANTITIES, "node")
+            | dict.fromkeys([*EDGE_QUANTITIES, *carried], "edge"),
+            constants={"bed": network.bed, "chainage": channels.chainage, "reach": feature},
+            attributes={
+                "reaches": json.dumps(list(names.values())),
+                "profiles": json.dumps(channels.profiles),
+            },
+            shown=shown,
         )
 
     def sample(self, flow: Flow, carried: Mapping[str, np.ndarray]) -> None:
@@ -181,7 +185,14 @@ class Layers:
         styled = [*(("max_depth", "max_level", *peaks) if peaks else ()), *STATION_QUANTITIES]
         others = tuple(name for name in styled if name != shown)
         return VectorOutput(
-            "reaches", "Reaches", frame, "flow", shown, others, not mapped, shown_profile=self.shown
+            "reaches",
+            "Reaches",
+            frame,
+            style="flow",
+            quantity=shown,
+            alternatives=others,
+            visible=not mapped,
+            shown_profile=self.shown,
         )
 
     def _held_areas(self, flowing: np.ndarray) -> np.ndarray:

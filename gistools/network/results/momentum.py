@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from gistools.network.build import Channels
+from gistools.network.channels import Channels
 from gistools.report.blocks import COLOURS, Chart, Section, Series
 from gistools.report.wording import time_unit
 from gistools.run.job import Product

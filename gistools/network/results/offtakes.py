@@ -120,10 +120,10 @@ def with_offtakes(product: Product, layers: Layers, log: Log, problems: Problems
         "offtakes",
         "Offtakes",
         frame,
-        "offtakes",
-        styles[0],
-        tuple(styles[1:]),
-        bool(built),
+        style="offtakes",
+        quantity=styles[0],
+        alternatives=tuple(styles[1:]),
+        visible=bool(built),
         shown_profile=layers.shown,
     )
     scheme = {

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gistools.network.build import Channels
+from gistools.network.channels import Channels
 from gistools.network.results.layers import NODE_QUANTITIES
 from gistools.network.results.long_profile import Ways
 from gistools.network.results.report_figures import profile_section, station_section

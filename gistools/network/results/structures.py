@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gistools.network.build import Channels
+from gistools.network.channels import Channels
 from gistools.network.results.layers import Layers
 from gistools.network.results.probes import Probes
 from gistools.problems import Problems

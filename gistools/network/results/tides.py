@@ -9,7 +9,7 @@ import pandas as pd
 
 from gistools.inputs.series import clock
 from gistools.inputs.tides import constituent_name
-from gistools.network.build import Channels
+from gistools.network.channels import Channels
 from gistools.network.results.probes import Probes
 from gistools.problems import Problems
 from gistools.report.blocks import Finding, Section, Table
@@ -123,7 +123,14 @@ class Analysis:
         """Solve the fit, and give the tide."""
         (mean, found), count = self._fit.solve(), len(self._channels.network.bed)
         swing, flows = self._fit.highest - self._fit.lowest, found[:, count:].reshape(len(found), -1, 2)
-        return Tides(self._channels, self.periods, found[:, :count], flows, mean[:count], swing[:count])
+        return Tides(
+            self._channels,
+            periods=self.periods,
+            level=found[:, :count],
+            discharge=flows,
+            mean=mean[:count],
+            range=swing[:count],
+        )
 
 
 def with_tides(product: Product, tides: Tides, window: float | None) -> Product:

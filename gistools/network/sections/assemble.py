@@ -215,7 +215,15 @@ class Cutter:
         lengths = tuple(given[name] or np.nan for name in ("left_length", "channel_length", "right_length"))
         losses = given["contraction"], given["expansion"]
         return Cut(
-            chainage, section.bed, section, given["name"], line, survey.row, ground.source, lengths, losses
+            chainage,
+            section.bed,
+            section,
+            name=given["name"],
+            line=line,
+            row=survey.row,
+            source=ground.source,
+            lengths=lengths,
+            losses=losses,
         )
 
     def _friction(self, reach: Reach) -> Friction:
@@ -301,13 +309,19 @@ class Cutter:
         for drawn in self.inputs.kept(
             ("generated", index),
             [reach.line, chainages.tobytes(), half_width, terrain, lines],
-            lambda: list(generate(topology, index, chainages, half_width, terrain, lines)),
+            lambda: list(
+                generate(topology, index, chainages, half_width=half_width, terrain=terrain, avoid=lines)
+            ),
         ):
             nearest = min(avoid, key=lambda cut: abs(cut.chainage - drawn.chainage), default=None)
             given = None if nearest is None else self._unbanked(nearest.row)
             section = self._section(reach, drawn.ground, given)
             name = f"{reach.name} {reach.chainage + drawn.chainage:.0f}"
-            cuts.append(Cut(drawn.chainage, section.bed, section, name, drawn.line, -1, "terrain"))
+            cuts.append(
+                Cut(
+                    drawn.chainage, section.bed, section, name=name, line=drawn.line, row=-1, source="terrain"
+                )
+            )
         return cuts
 
     def _unbanked(self, row: int) -> Any:

@@ -51,6 +51,7 @@ class Operator:
 
     def __init__(
         self,
+        *,
         layer: Layer,
         network: Network,
         topology: Topology,
@@ -84,7 +85,9 @@ class Operator:
             self.problems.error(
                 "Its series is negative.", "Give what it should deliver.", **self.layer.place(row, "demand")
             )
-        worked = Worked(given, site, place, sited.across, None if demand is None else demand * share)
+        worked = Worked(
+            given, site, place, across=sited.across, demand=None if demand is None else demand * share
+        )
         operation = Operation(index)
         if "hold" in fields or (demand is not None and one.type in GATED and given.opening is None):
             operation, worked = self._steered(operation, worked, demand)

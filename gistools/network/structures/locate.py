@@ -53,14 +53,14 @@ class Siting:
         self._basins = {basin.name.casefold(): i for i, basin in enumerate(basins)}
         self._reaches = topology.by_name
 
-    def site(self, given: list[Given]) -> list[Sited]:
+    def place_all(self, given: list[Given]) -> list[Sited]:
         """Find what each structure joins. Those that cannot be placed are reported and left out."""
-        return self._side_by_side([sited for one in given if (sited := self._site(one))])
+        return self._side_by_side([sited for one in given if (sited := self._place(one))])
 
     def _refuse(self, one: Given, field: str, message: str, cure: str) -> None:
         self.problems.error(message, cure, **self.layer.place(one.row, field))
 
-    def _site(self, one: Given) -> Sited | None:
+    def _place(self, one: Given) -> Sited | None:
         source, goal = (one.fields.get(name, "").casefold() for name in ("from", "to"))
         goal = goal or "outside" * (one.structure.type == "side_weir" and not source)
         names = [basin.name for basin in self.basins]

@@ -176,20 +176,20 @@ class Split:
         junction[junction >= 0] = np.unique(junction[junction >= 0], return_inverse=True)[1]
         own, parts = len(old.sections) + np.arange(len(self._basins)), np.diff(self._first)
         network = Network(
-            (*old.sections, *(basin.section for basin in self._basins)),
-            self._first,
-            junction[np.column_stack([self._first[:-1], self._first[1:] - 1])],
-            np.r_[old.chainage[source] - np.repeat(self._offset, parts), 0.0 * own],
-            np.r_[bed, [basin.section.bed for basin in self._basins]],
-            np.r_[between, np.column_stack([own, own])],
-            np.r_[weight, 0.0 * own],
-            old.refine,
-            junction[len(source) :],
-            tuple(
+            sections=(*old.sections, *(basin.section for basin in self._basins)),
+            first_point=self._first,
+            junctions=junction[np.column_stack([self._first[:-1], self._first[1:] - 1])],
+            chainage=np.r_[old.chainage[source] - np.repeat(self._offset, parts), 0.0 * own],
+            bed=np.r_[bed, [basin.section.bed for basin in self._basins]],
+            between=np.r_[between, np.column_stack([own, own])],
+            weight=np.r_[weight, 0.0 * own],
+            refine=old.refine,
+            basins=junction[len(source) :],
+            sites=tuple(
                 StructureSite(*key[:2], tuple(one.given.structure for one in group), key[2:])
                 for key, group in groups.items()
             ),
-            self._ways(),
+            ways=self._ways(),
             mixed=old.mixed,
             plain=old.plain,
         )
