@@ -27,8 +27,8 @@ from gistools.network.results.checks import (
 )
 from gistools.network.results.layers import Layers, Recorder, boundary_discharges, mesh_bytes, section_table
 from gistools.network.results.operation import with_operation
-from gistools.network.results.report import with_story
-from gistools.network.results.structures import Log
+from gistools.network.results.report import with_report
+from gistools.network.results.structures import OperationLog
 from gistools.problems import RunError
 from gistools.quality.limits import leading
 from gistools.run.job import Job, Product
@@ -44,7 +44,7 @@ class Built:
     """A steady model that is checked and ready to solve."""
 
     channels: Channels
-    waters: QualitySetup | None
+    quality: QualitySetup | None
     observations: pd.DataFrame
     bytes_needed: int
     reads: tuple[Path, ...] = ()
@@ -62,13 +62,13 @@ def build(job: Job[SteadySettings]) -> Built:
         if end.type == "tide":
             where = inputs.layers["boundaries"].place(end.row, "type")
             job.problems.error("A steady model has no tide.", "Use a level boundary.", **where)
-    waters = build_quality_setup(channels, job.settings.quality, None, job.folder, job.problems)
+    quality = build_quality_setup(channels, job.settings.quality, None, job.folder, job.problems)
     observations = read_observations(
-        job.inputs, None, channels.profiles, job.problems, bool(waters and waters.daily)
+        job.inputs, None, channels.profiles, job.problems, bool(quality and quality.daily)
     )
     return Built(
         channels,
-        waters,
+        quality,
         observations,
         mesh_bytes(channels, len(channels.forcing.times), len(job.settings.quality.constituents)),
     )
@@ -83,21 +83,21 @@ def solve(job: Job[SteadySettings], built: Built, folder: Path) -> Product:
 
 
 def _solve(job: Job[SteadySettings], built: Built, folder: Path) -> Product:
-    channels, waters, problems, pollution = built.channels, built.waters, job.problems, None
+    channels, quality, problems, pollution = built.channels, built.quality, job.problems, None
     with job.solving() as watch:
         flows = solve_steady(channels.network, channels.forcing, lambda share: job.progress("Solving", share))
-        if waters:
-            rivers = [OnSteadyFlow(waters.river, flow, waters.daily) for flow in flows]
+        if quality:
+            rivers = [OnSteadyFlow(quality.river, flow, quality.daily) for flow in flows]
             solved = [
                 river.solve(loads, alive=lambda share: job.progress("Solving the daily cycle", share))
-                for river, loads in zip(rivers, waters.loads, strict=True)
+                for river, loads in zip(rivers, quality.loads, strict=True)
             ]
-            pollution = Pollution(channels, waters, solved, unsteady=False)
+            pollution = Pollution(channels, quality, solved, unsteady=False)
 
     job.progress("Mapping", None)
-    names = waters.names if waters else []
+    names = quality.names if quality else []
     recorder = Recorder(channels, job.mesh_file(folder), None, names, leading(names) if names else "depth")
-    log = Log(channels)
+    log = OperationLog(channels)
     with recorder.writer:
         for i, flow in enumerate(flows):
             log.add(flow)
@@ -140,7 +140,7 @@ def _solve(job: Job[SteadySettings], built: Built, folder: Path) -> Product:
     if job.detail == "all":
         fits = fit(compared)
         product = product.adding(layers.vectors(fits["fit"], {}), {"ground": section_table(channels)}, fits)
-        product = with_story(with_operation(product, layers, log, None, problems), channels, folder)
+        product = with_report(with_operation(product, layers, log, None, problems), channels, folder)
     if pollution is None:
         return product
     return with_pollution(

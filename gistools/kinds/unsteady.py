@@ -24,12 +24,12 @@ from gistools.network.results.checks import (
     review_regime,
 )
 from gistools.network.results.layers import Layers, Recorder, boundary_discharges, mesh_bytes, section_table
-from gistools.network.results.momentum import Budget, with_budget
+from gistools.network.results.momentum import MomentumBudget, with_budget
 from gistools.network.results.operation import with_operation
 from gistools.network.results.probes import Probes
-from gistools.network.results.report import with_story
-from gistools.network.results.structures import Log
-from gistools.network.results.tides import Analysis, with_tides
+from gistools.network.results.report import with_report
+from gistools.network.results.structures import OperationLog
+from gistools.network.results.tides import TidalAnalysis, with_tides
 from gistools.problems import RunError
 from gistools.quality.limits import leading
 from gistools.quality.summary import passage_columns
@@ -49,7 +49,7 @@ class Built:
     """An unsteady model that is checked and ready to solve. With no `start`, it starts from steady flow."""
 
     channels: Channels
-    waters: QualitySetup | None
+    quality: QualitySetup | None
     observations: pd.DataFrame
     start: Start | None
     bytes_needed: int
@@ -70,10 +70,10 @@ def build(job: Job[UnsteadySettings]) -> Built:
     sound = not any(problem.layer in ("boundaries", "structures", "tides") for problem in job.problems.errors)
     start = initial_state(channels, initial, job.folder, job.problems) if sound else None
     reads = (restart_file(initial, job.folder),) if initial.restart else ()
-    waters = build_quality_setup(channels, job.settings.quality, initial, job.folder, job.problems)
+    quality = build_quality_setup(channels, job.settings.quality, initial, job.folder, job.problems)
     return Built(
         channels,
-        waters,
+        quality,
         observations,
         start,
         mesh_bytes(channels, outputs, len(job.settings.quality.constituents)),
@@ -90,14 +90,14 @@ def solve(job: Job[UnsteadySettings], built: Built, folder: Path) -> Product:
 
 
 def _follower(job: Job[UnsteadySettings], built: Built, loads: Timeline) -> OnUnsteadyFlow:
-    assert built.waters is not None
+    assert built.quality is not None
     probes = Probes.at(built.channels.network, built.channels.stations)
     return OnUnsteadyFlow(
-        built.waters.river,
+        built.quality.river,
         loads,
         job.settings.time.duration,
         (probes.link, probes.share),
-        built.waters.settled,
+        built.quality.settled,
     )
 
 
@@ -124,19 +124,19 @@ def _run(
 
 
 def _solve(job: Job[UnsteadySettings], built: Built, folder: Path) -> Product:
-    channels, waters, problems, time = built.channels, built.waters, job.problems, job.settings.time
+    channels, quality, problems, time = built.channels, built.quality, job.problems, job.settings.time
     outputs, observations = output_times(time, built.observations)
     written = set(outputs)
-    times, analysis = np.union1d(outputs, observations["time"]), Analysis(channels, time, problems)
+    times, analysis = np.union1d(outputs, observations["time"]), TidalAnalysis(channels, time, problems)
     # Times that differ by round-off would make steps of no length.
     nearest = times[np.rint(np.interp(analysis.times, times, np.arange(len(times)))).astype(int)]
     analysed = set(np.where(np.abs(analysis.times - nearest) < 1e-3, nearest, analysis.times))
-    times, log, budget = np.union1d(times, list(analysed)), Log(channels), Budget(channels)
-    names = waters.names if waters else []
+    times, log, budget = np.union1d(times, list(analysed)), OperationLog(channels), MomentumBudget(channels)
+    names = quality.names if quality else []
     recorder = Recorder(
         channels, job.mesh_file(folder), job.inputs.start, names, leading(names) if names else "depth"
     )
-    follower = _follower(job, built, waters.loads[0]) if waters else None
+    follower = _follower(job, built, quality.loads[0]) if quality else None
     probes = Probes.at(channels.network, channels.stations)
     froude = np.zeros(len(channels.network.bed))  # the highest at any output
 
@@ -191,8 +191,8 @@ def _solve(job: Job[UnsteadySettings], built: Built, folder: Path) -> Product:
         product = with_operation(product, layers, log, run, problems)
         if analysed:
             product = with_tides(product, analysis.finish(), analysis.window)
-        product = with_story(with_budget(product, budget), channels, folder)
-    if not (waters and follower):
+        product = with_report(with_budget(product, budget), channels, folder)
+    if not (quality and follower):
         return product
 
     def again(_: int, loads: Timeline) -> Quality:
@@ -207,5 +207,5 @@ def _solve(job: Job[UnsteadySettings], built: Built, folder: Path) -> Product:
         )
         return other.finish()
 
-    pollution = Pollution(channels, waters, [follower.finish()], unsteady=True)
+    pollution = Pollution(channels, quality, [follower.finish()], unsteady=True)
     return with_pollution(product, job, pollution, again, folder, passage_columns(*follower.histories()))

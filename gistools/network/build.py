@@ -20,9 +20,9 @@ from gistools.network.geometry.topology import Topology, check_loose_ends, conne
 from gistools.network.sections.assemble import Cut, Cutter
 from gistools.network.sections.terrain_checks import check_terrain, check_unused
 from gistools.network.structures.basins import basin_at, read_basins
-from gistools.network.structures.bridges import at_sections, rated
-from gistools.network.structures.controls import Operator, Worked
-from gistools.network.structures.locate import Sited, Siting
+from gistools.network.structures.bridges import at_sections, with_bridge_rating
+from gistools.network.structures.controls import OperatedStructure, Operator
+from gistools.network.structures.locate import PlacedStructure, StructurePlacer
 from gistools.network.structures.rotations import Rotations
 from gistools.network.structures.split_reaches import Split
 from gistools.network.valleys.build import Valleys, build_valleys, with_overflows
@@ -87,36 +87,41 @@ class _Builder:
         self.series = Series(inputs.layers.get("series"), duration, problems)
         self.rotations = Rotations(inputs.layers.get("rotations"), self.series, problems)
         self.discharges = source_values(sources, self.series, self.rotations, problems) if sources else {}
-        self.ends, self.served = read_ends(inputs, self.topology, self.series, grid.snap, problems)
-        self.basins = read_basins(inputs, self.topology, self.served, grid.snap, problems)
+        self.ends, self.boundary_junctions = read_ends(
+            inputs, self.topology, self.series, grid.snap, problems
+        )
+        self.basins = read_basins(inputs, self.topology, self.boundary_junctions, grid.snap, problems)
 
     def build(self) -> Channels:
         """Shape the reaches, place all that stands on them, lay the points, and cut in the structures."""
         problems = self.problems
         cuts, valleys, from_terrain = self._shape_reaches()
-        sited = self._place_structures(cuts, valleys)
+        placed = self._place_structures(cuts, valleys)
         feeds, stations = self._place_sources_and_stations(cuts, from_terrain)
         self._require_shapes(cuts)
 
-        guarded = {junction for junction in self.served if self.topology.degree[junction] == 1}
-        whole = self._lay_points(cuts, feeds, sited, guarded)
+        boundary_ends = {
+            junction for junction in self.boundary_junctions if self.topology.degree[junction] == 1
+        }
+        whole = self._lay_points(cuts, feeds, placed, boundary_ends)
         ends = [
             with_bed_slope(end, self.topology, whole, self.inputs.layers["boundaries"], problems)
             for end in self.ends
         ]
         report_moves(self.inputs, self.topology, whole, ends=ends, stations=stations, problems=problems)
 
-        works = self.inputs.layers.get("structures")
-        sited = [rated(one, whole, works, problems) for one in sited] if works else []
-        split = Split(self.topology, whole, sited, self.basins, guarded)
-        network, sited = split.network(works, problems)
+        structure_layer = self.inputs.layers.get("structures")
+        if structure_layer:
+            placed = [with_bridge_rating(one, whole, structure_layer, problems) for one in placed]
+        split = Split(self.topology, whole, placed, self.basins, boundary_ends)
+        network, placed = split.network(structure_layer, problems)
         network = replace(network, oriented=self.prepare is not None)
         feeds = [replace(feed, place=feed.place and split.moved(feed.place)) for feed in feeds]
         stations = [place and split.moved(place) for place in stations]
 
         columns = [one.values for one in ends] + [one.values for one in feeds]
         columns.append(np.zeros(len(self.series.times)))
-        worked, operations = self._operate(sited, network, split, stations=stations, columns=columns)
+        operated, operations = self._operate(placed, network, split, stations=stations, columns=columns)
         times, values = self._tabulate(columns)
         forcing = Forcing(
             times=times,
@@ -142,7 +147,7 @@ class _Builder:
             stations=[place for place in stations if place is not None],
             series=self.series,
             basins=self.basins,
-            structures=worked,
+            structures=operated,
             valleys=valleys,
             unsplit=split.parents,
         )
@@ -171,41 +176,45 @@ class _Builder:
         check_unused(self.inputs, topology, from_terrain, prepared=prepare is not None, problems=problems)
         return cutter.cuts(topology, valleys.cuts if valleys else {}), valleys, from_terrain
 
-    def _place_structures(self, cuts: list[list[Cut]], valleys: Valleys | None) -> list[Sited]:
+    def _place_structures(self, cuts: list[list[Cut]], valleys: Valleys | None) -> list[PlacedStructure]:
         """Read and place the structures, and report the embankments and loose ends that have none."""
         inputs, topology, snap, problems = self.inputs, self.topology, self.grid.snap, self.problems
         layer, given = inputs.layers.get("structures"), read_structures(inputs, self.series, problems)
         check_terrain(inputs, topology, cuts, valleys.survey.dem if valleys else None, problems)
-        sited: list[Sited] = []
+        placed: list[PlacedStructure] = []
         if layer:
-            placer = Siting(
+            placer = StructurePlacer(
                 topology, self.basins, layer, half_widths=_half_widths(cuts), snap=snap, problems=problems
             )
-            sited = placer.place_all(given)
+            placed = placer.place_all(given)
         if not self.grid.interpolate:
-            sited = [at_sections(one, cuts) for one in sited]
+            placed = [at_sections(one, cuts) for one in placed]
         in_basins = {junction for basin in self.basins for junction in basin.junctions}
-        used = self.served | in_basins | _ends_at(sited, topology, snap)
+        used = self.boundary_junctions | in_basins | _ends_at(placed, topology, snap)
         check_loose_ends(topology, used, self.reach_layer, snap, problems)
-        return sited
+        return placed
 
     def _place_sources_and_stations(
         self, cuts: list[list[Cut]], from_terrain: list[int]
     ) -> tuple[list[Feed], list[Place | None]]:
         """Place each on a reach or in a basin. A station that is too far from both has None."""
         topology, problems = self.topology, self.problems
-        reach_of = np.array([max([BESIDE] + [cut.line.length for cut in own if cut.line]) for own in cuts])
-        reach_of[from_terrain] = BESIDE_VALLEY
+        max_distance = np.array(
+            [max([BESIDE] + [cut.line.length for cut in own if cut.line]) for own in cuts]
+        )
+        max_distance[from_terrain] = BESIDE_VALLEY
 
         def place_of(points: Layer, row: int) -> Place | None:
             basin = basin_at(self.basins, topology, points.frame.geometry[row], self.grid.snap)
             if basin is not None:
                 return Place(BASIN, basin)
-            return place_point(topology, points, row, reach_of, problems)
+            return place_point(topology, points, row, max_distance, problems)
 
         sources, gauges = self.inputs.layers.get("sources"), self.inputs.layers.get("stations")
         feeds = (
-            place_sources(sources, self.discharges, topology, reach_of, place_of, problems) if sources else []
+            place_sources(sources, self.discharges, topology, max_distance, place_of, problems)
+            if sources
+            else []
         )
         return feeds, [place_of(gauges, row) for row in range(len(gauges.frame))] if gauges else []
 
@@ -217,16 +226,16 @@ class _Builder:
             self.problems.raise_errors()
 
     def _lay_points(
-        self, cuts: list[list[Cut]], feeds: list[Feed], sited: list[Sited], guarded: set[int]
+        self, cuts: list[list[Cut]], feeds: list[Feed], placed: list[PlacedStructure], boundary_ends: set[int]
     ) -> Network:
         """Give the network of whole reaches, with points where the sources and structures need them."""
-        inflows, barriers = _stops(feeds, sited, self.topology, guarded, self.grid)
+        inflows, barriers = _stops(feeds, placed, self.topology, boundary_ends, self.grid)
         return lay_grid(
             self.topology,
             cuts,
             inflows=inflows,
             barriers=barriers,
-            guarded=guarded,
+            boundary_ends=boundary_ends,
             grid=self.grid,
             layer=self.reach_layer,
             solver=self.solver,
@@ -235,13 +244,13 @@ class _Builder:
 
     def _operate(
         self,
-        sited: list[Sited],
+        placed: list[PlacedStructure],
         network: Network,
         split: Split,
         *,
         stations: list[Place | None],
         columns: list[np.ndarray],
-    ) -> tuple[list[Worked], tuple[Operation, ...]]:
+    ) -> tuple[list[OperatedStructure], tuple[Operation, ...]]:
         """Read how the structures are operated, and append the series that this needs to `columns`."""
         layer, gauges = self.inputs.layers.get("structures"), self.inputs.layers.get("stations")
         if not layer:
@@ -257,8 +266,8 @@ class _Builder:
             columns=columns,
             problems=self.problems,
         )
-        worked = [operator.work(i, one, split.moved(one.place)) for i, one in enumerate(sited)]
-        return worked, tuple(operator.operations)
+        operated = [operator.operate(i, one, split.moved(one.place)) for i, one in enumerate(placed)]
+        return operated, tuple(operator.operations)
 
     def _tabulate(self, columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """Give the times and the values of the forcing."""
@@ -293,9 +302,9 @@ def _half_width(cut: Cut) -> float:
     return cut.line.length / 2 if cut.line else cut.section.offset[2]
 
 
-def _ends_at(sited: list[Sited], topology: Topology, snap: float) -> set[int]:
+def _ends_at(placed: list[PlacedStructure], topology: Topology, snap: float) -> set[int]:
     """The junctions that structures stand on."""
-    places = [place for one in sited for place in (one.start, one.end) if place.reach >= 0]
+    places = [place for one in placed for place in (one.start, one.end) if place.reach >= 0]
     return {
         int(topology.junctions[reach, side])
         for reach, chainage in places
@@ -305,15 +314,15 @@ def _ends_at(sited: list[Sited], topology: Topology, snap: float) -> set[int]:
 
 
 def _stops(
-    feeds: list[Feed], sited: list[Sited], topology: Topology, guarded: set[int], grid: Grid
+    feeds: list[Feed], placed: list[PlacedStructure], topology: Topology, boundary_ends: set[int], grid: Grid
 ) -> tuple[list[Place], list[Place]]:
     """The places that a point should be near, and those that need one of their own."""
     near, own = [feed.place for feed in feeds if feed.place], list[Place]()
-    for one in sited:
+    for one in placed:
         for place in (place for place in (one.start, one.end) if place.reach >= 0):
             gaps = np.array([place.chainage, topology.lines[place.reach].length - place.chainage])
             ends = topology.junctions[place.reach, gaps < STUB]
-            (own if one.across or not grid.interpolate or guarded & set(ends) else near).append(place)
+            (own if one.across or not grid.interpolate or boundary_ends & set(ends) else near).append(place)
     return near, own
 
 

@@ -17,7 +17,7 @@ from gistools.network.geometry.topology import Topology, groups
 from gistools.network.sections.assemble import Cut
 from gistools.network.sections.ground import along
 from gistools.network.structures.basins import Basin
-from gistools.network.structures.controls import Worked
+from gistools.network.structures.controls import OperatedStructure
 from gistools.network.valleys.build import Valleys
 from gistools.problems import Problem
 from gistools.reading.inputs import Inputs
@@ -39,7 +39,7 @@ class Channels:
     stations: list[Place]
     series: Series
     basins: list[Basin]
-    structures: list[Worked]  # in the network's order
+    structures: list[OperatedStructure]  # in the network's order
     valleys: Valleys | None  # of the reaches that take their shape from the terrain
     unsplit: np.ndarray  # for each reach, its number before the structures cut any
 

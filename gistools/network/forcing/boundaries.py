@@ -39,7 +39,7 @@ def read_ends(
     if layer is None:
         return [], set()
     distances, junctions = KDTree(topology.places).query(layer.frame.get_coordinates().to_numpy())
-    ends, served = [], set()
+    ends, boundary_junctions = [], set()
     for row, (distance, junction) in enumerate(zip(distances, junctions.tolist(), strict=True)):
         reach = topology.reaches[topology.end_at(junction)[0]]
         if distance > max(snap, min(50.0, 0.1 * reach.line.length)):
@@ -53,7 +53,7 @@ def read_ends(
             problems.note(
                 f"It was moved {distance:.1f} m, onto the end of '{reach.name}'.", **layer.place(row)
             )
-        served.add(junction)
+        boundary_junctions.add(junction)
         if layer.frame["type"][row] in OUTLETS and topology.degree[junction] > 1:
             problems.error(
                 f"A {layer.frame['type'][row]} boundary needs the end of one reach, but it is on a junction.",
@@ -67,7 +67,7 @@ def read_ends(
             ends.append(End(row, layer.frame["name"][row], "normal_depth", unknown, junction=junction))
         elif layer.frame["type"][row] and (condition := read_condition(inputs, row, series, problems)):
             ends.append(End(**vars(condition), junction=junction))
-    return _pair_up(ends, topology, layer, problems), served
+    return _pair_up(ends, topology, layer, problems), boundary_junctions
 
 
 def with_bed_slope(end: End, topology: Topology, network: Network, layer: Layer, problems: Problems) -> End:

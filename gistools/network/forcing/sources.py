@@ -55,13 +55,13 @@ def place_sources(
     layer: Layer,
     values: dict[int, np.ndarray],
     topology: Topology,
-    reach_of: np.ndarray,
+    max_distance: np.ndarray,
     place_of: Callable[[Layer, int], Place | None],
     problems: Problems,
 ) -> list[Feed]:
     """Place the sources on the network: a point at one place, and a line along the reaches nearest to it.
 
-    `reach_of` is how far a line may stray from each reach, in metres. `place_of` places a point.
+    `max_distance` is how far a line may stray from each reach, in metres. `place_of` places a point.
     """
     feeds, stretches = [], _on_one_reach(layer.columns["geometry"], topology)
     for row, discharge in values.items():
@@ -83,7 +83,7 @@ def place_sources(
         )
         reach = allowed[tree.nearest(middles)]
         lines = topology.lines[reach]
-        if (beyond := shapely.distance(middles, lines) - reach_of[reach]).max() > 0:
+        if (beyond := shapely.distance(middles, lines) - max_distance[reach]).max() > 0:
             problems.error(
                 f"It strays {shapely.distance(middles, lines).max():,.0f} m from the reaches.",
                 "Draw it along the stretch that the water enters or leaves.",

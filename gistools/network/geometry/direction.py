@@ -65,12 +65,12 @@ def rough_flows(
         if not fixed[members].any():
             fixed[np.flatnonzero(members)[gain[members].argmin()]] = True
 
-    ease = 1 / np.array([reach.line.length for reach in topology.reaches])
-    links = sparse.coo_array((ease, (start, end)), shape=(count, count)).tocsr()
+    conductance = 1 / np.array([reach.line.length for reach in topology.reaches])
+    links = sparse.coo_array((conductance, (start, end)), shape=(count, count)).tocsr()
     matrix = (sparse.diags_array((links + links.T).sum(axis=1)) - links - links.T).tocsr()
     if not fixed.all():
         potential[~fixed] = spsolve(matrix[~fixed][:, ~fixed].tocsc(), (gain - matrix @ potential)[~fixed])
-    flow = ease * (potential[start] - potential[end])
+    flow = conductance * (potential[start] - potential[end])
     measured = np.bincount(topology.system, np.abs(gain))[topology.system[start]] > 0
     return flow * (np.abs(flow) > 1e-9 * np.abs(flow).max()), measured
 

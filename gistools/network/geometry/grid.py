@@ -154,7 +154,7 @@ def lay_grid(
     *,
     inflows: Sequence[Place],
     barriers: Sequence[Place],
-    guarded: set[int],
+    boundary_ends: set[int],
     grid: Grid,
     layer: Layer,
     solver: Solver | None,
@@ -163,7 +163,7 @@ def lay_grid(
     """Lay the computational points along the reaches, and give the network with no structures in it yet.
 
     Points stand at the sections, the inflows and the barriers, and evenly between them. A barrier always has
-    a point of its own, and keeps a short way from the `guarded`, the loose ends that have a boundary.
+    a point of its own, and keeps a short way from the `boundary_ends`, the loose ends that have a boundary.
     `solver` is for steady flow.
     """
     usual = min(sum(reach.line.length for reach in topology.reaches) / USUAL_CELLS, LONGEST_CELL)
@@ -206,7 +206,10 @@ def lay_grid(
         if all(cut.is_slice for cut in own):  # they are as close as the terrain asks for already
             spacing, stops = grid.spacing or np.diff(known).max(), _without_slivers(stops, known)
         stub = min(STUB, 0.05 * np.ptp(stops), 0.4 * spacing)
-        low, high = stops[0] + stub * (reach.start in guarded), stops[-1] - stub * (reach.end in guarded)
+        low, high = (
+            stops[0] + stub * (reach.start in boundary_ends),
+            stops[-1] - stub * (reach.end in boundary_ends),
+        )
         for barrier in np.unique(np.clip(barred.get(i, []), low, high)):
             if np.abs(stops - barrier).min() > max(min(grid.snap, 0.2 * stub), EXACT):
                 stops = np.union1d(stops, barrier)
@@ -223,7 +226,9 @@ def lay_grid(
         between.append(len(sections) + np.column_stack([before, before + 1]))
         weights.append(np.clip((chainage - known[before]) / np.diff(known)[before], 0, 1))
         usual_losses = NATURAL_LOSSES if own[0].is_slice else (0.0, 0.0)
-        gaps = _ways(own, np.where(np.isnan(losses[reach.feature]), usual_losses, losses[reach.feature]))
+        gaps = _lengths_and_losses(
+            own, np.where(np.isnan(losses[reach.feature]), usual_losses, losses[reach.feature])
+        )
         ways.append(gaps[before[:-1]])
         sections += _stretched(own, gaps)
     way = np.concatenate(ways)
@@ -243,7 +248,7 @@ def lay_grid(
     return _merged(network, np.array(open_ends)) if solver and solver.junctions == "energy" else network
 
 
-def _ways(cuts: list[Cut], losses: np.ndarray) -> np.ndarray:
+def _lengths_and_losses(cuts: list[Cut], losses: np.ndarray) -> np.ndarray:
     """Give the flow lengths and losses in the gap below each cut but the last, as rows of `Network.ways`."""
     lengths = np.array([cut.lengths for cut in cuts[:-1]]) / np.diff([cut.chainage for cut in cuts])[:, None]
     lengths[:, 1] = np.nan_to_num(lengths[:, 1], nan=1.0)

@@ -45,12 +45,12 @@ def named_reaches(topology: Topology, layer: Layer, row: int, problems: Problems
 
 
 def place_point(
-    topology: Topology, layer: Layer, row: int, reach_of: np.ndarray, problems: Problems
+    topology: Topology, layer: Layer, row: int, max_distance: np.ndarray, problems: Problems
 ) -> Place | None:
     """Place a point feature on the nearest reach, or report that it is too far from it.
 
-    `reach_of` is how far it may be from each reach, in metres. At a junction, it goes on the reach with the
-    whole flow.
+    `max_distance` is how far it may be from each reach, in metres. At a junction, it goes on the reach with
+    the whole flow.
     """
     point = layer.frame.geometry[row]
     allowed = named_reaches(topology, layer, row, problems)
@@ -64,7 +64,7 @@ def place_point(
     leaving = [place for place in places if place.chainage <= EXACT]
     arriving = [place for place in places if place.chainage > EXACT]
     place = arriving[0] if len(leaving) != 1 and len(arriving) == 1 else (leaving or arriving)[0]
-    if gaps.min() > reach_of[place.reach]:
+    if gaps.min() > max_distance[place.reach]:
         message = f"It is {gaps.min():,.0f} m from the nearest reach, '{topology.reaches[place.reach].name}'."
         problems.error(message, "Move it onto the reach, or check the layer's CRS.", **layer.place(row))
         return None

@@ -128,19 +128,19 @@ def connect(layer: Layer, snap: float, problems: Problems, quiet: bool = False) 
 def node_lines(lines: np.ndarray, snap: float, names: np.ndarray | None = None) -> Noded:
     """Make reaches of lines: ends within `snap` of each other, or of another line, meet at a junction."""
     length = shapely.length(lines)
-    reach_of_snap = np.maximum(np.minimum(snap, SNAP_SHARE * length), EXACT)
+    snap_distance = np.maximum(np.minimum(snap, SNAP_SHARE * length), EXACT)
     ends = shapely.get_coordinates(shapely.get_point(lines[:, None], [0, -1]).ravel())
 
     pairs = KDTree(ends).query_pairs(max(snap, EXACT), output_type="ndarray")
     gaps = np.hypot(*(ends[pairs[:, 0]] - ends[pairs[:, 1]]).T)
-    junction = groups(len(ends), pairs[gaps <= reach_of_snap[pairs // 2].min(axis=1, initial=np.inf)])
+    junction = groups(len(ends), pairs[gaps <= snap_distance[pairs // 2].min(axis=1, initial=np.inf)])
     first_end = np.unique(junction, return_index=True)[1]
     places, splits = ends[first_end], []
 
     cuts: dict[int, list[tuple[float, int]]] = {}
     tree, points = shapely.STRtree(lines), shapely.points(places)
     tolerance = np.full(len(places), np.inf)
-    np.minimum.at(tolerance, junction, np.repeat(reach_of_snap, 2))
+    np.minimum.at(tolerance, junction, np.repeat(snap_distance, 2))
     merged = np.arange(len(places))
     for j, line in tree.query(points, "dwithin", tolerance).T:
         along = lines[line].project(points[j])
@@ -200,13 +200,13 @@ def _check_crossings(topology: Topology, layer: Layer, snap: float, problems: Pr
 
 
 def check_loose_ends(
-    topology: Topology, served: set[int], layer: Layer, snap: float, problems: Problems
+    topology: Topology, boundary_junctions: set[int], layer: Layer, snap: float, problems: Problems
 ) -> None:
     """Tell of each end that has no boundary: it is closed, unless it was meant to join another line."""
     near = 10 * max(snap, 1.0)
     told: set[int] = set()
     for junction in np.flatnonzero(topology.degree == 1).tolist():
-        if junction in served:
+        if junction in boundary_junctions:
             continue
         index, side = topology.end_at(junction)
         reach, point = topology.reaches[index], Point(topology.places[junction])

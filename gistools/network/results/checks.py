@@ -169,15 +169,15 @@ def review_flows(channels: Channels, flows: Sequence[Flow], problems: Problems) 
     layers = channels.inputs.layers
     level = np.array([flow.level for flow in flows])
     for end, boundary in zip(channels.ends, channels.forcing.boundaries, strict=True):
-        miss = np.abs(level[:, boundary.point] - end.values[-len(flows) :]).max()
-        if end.type == "level" and miss > 0.02:
+        deviation = np.abs(level[:, boundary.point] - end.values[-len(flows) :]).max()
+        if end.type == "level" and deviation > 0.02:
             why = (
                 "A level beside a discharge counts only where the inflow is supercritical"
                 if end.is_jet
                 else "The flow leaves at or beyond critical"
             )
             problems.warning(
-                f"{why}, so the level there is {miss:.2f} m from the one given.",
+                f"{why}, so the level there is {deviation:.2f} m from the one given.",
                 **layers["boundaries"].place(end.row),
             )
 

@@ -18,7 +18,7 @@ LABELS = {
 }  # fmt: skip
 
 
-class Budget:
+class MomentumBudget:
     """Sums the terms of the momentum equation over each feature's links, as heads in metres.
 
     Where a feature's parts meet, the level may drop over a structure.
@@ -70,7 +70,7 @@ def shown_terms(rows: pd.DataFrame) -> list[tuple[str, str, str]]:
     ]
 
 
-def with_budget(product: Product, budget: Budget) -> Product:
+def with_budget(product: Product, budget: MomentumBudget) -> Product:
     """Add the table `momentum` to the results, and a chart of the reach whose fall varies most."""
     table = budget.table()
     name = str(table.groupby("reach", sort=False)["level_difference"].std().fillna(0).idxmax())

@@ -13,7 +13,7 @@ import shapely
 from scipy.integrate import cumulative_trapezoid
 
 from gistools.network.results.layers import Layers
-from gistools.network.results.structures import MOST_ROWS, Log
+from gistools.network.results.structures import MOST_ROWS, OperationLog
 from gistools.problems import Problems, listing
 from gistools.report.blocks import Finding, Section, Table
 from gistools.report.wording import NO_VALUE, count, figure, fixed
@@ -71,7 +71,7 @@ def _demanded(times: np.ndarray, demand: np.ndarray | None, outputs: np.ndarray 
     )
 
 
-def with_offtakes(product: Product, layers: Layers, log: Log, problems: Problems) -> Product:
+def with_offtakes(product: Product, layers: Layers, log: OperationLog, problems: Problems) -> Product:
     """Add the layer `offtakes` and its indicators to the results, and warn of those that go short."""
     channels, found, unsteady = layers.channels, log.structures, product.period is not None
     built = [i for i, one in enumerate(channels.structures) if one.is_offtake]
@@ -79,13 +79,13 @@ def with_offtakes(product: Product, layers: Layers, log: Log, problems: Problems
     drawn = [i for i, feed in enumerate(channels.feeds) if feed.values.min() < 0]
     if not built and not drawn:
         return product
-    worked, feeds = [channels.structures[i] for i in built], [channels.feeds[i] for i in drawn]
-    names = np.array([*(one.given.name for one in worked), *(feed.name for feed in feeds)], object)
-    shapes = [one.given.fields["geometry"] for one in worked]
+    operated, feeds = [channels.structures[i] for i in built], [channels.feeds[i] for i in drawn]
+    names = np.array([*(one.given.name for one in operated), *(feed.name for feed in feeds)], object)
+    shapes = [one.given.fields["geometry"] for one in operated]
     shapes += [
         channels.inputs.layers["sources"].frame.geometry[feed.row].representative_point() for feed in feeds
     ]
-    demands = [*(one.demand for one in worked), *(np.maximum(-feed.values, 0) for feed in feeds)]
+    demands = [*(one.demand for one in operated), *(np.maximum(-feed.values, 0) for feed in feeds)]
     demanded = np.column_stack(
         [_demanded(channels.series.times, one, log.times if unsteady else None) for one in demands]
     )
@@ -110,7 +110,7 @@ def with_offtakes(product: Product, layers: Layers, log: Log, problems: Problems
             }
         rows.append(columns)
         equity.append(spread)
-    types = [*(one.given.structure.type for one in worked), *["source"] * len(feeds)]
+    types = [*(one.given.structure.type for one in operated), *["source"] * len(feeds)]
     frame = layers.frame(shapely.force_2d(shapes), {"name": names, "type": types}, rows)
     styles = ["level_sensitivity_class", "opening_sensitivity_class", "adequacy_class"][
         : 2 + any(d is not None for d in demands)

@@ -26,17 +26,17 @@ ALIKE = 2e-3  # share by which values may differ and still be called the same
 NEAR = 0.05  # of the model's size: a station this close, and within 1 km, tells a reader where a place is
 
 
-def with_story(product: Product, channels: Channels, folder: Path) -> Product:
+def with_report(product: Product, channels: Channels, folder: Path) -> Product:
     """Add the findings and sections of a 1D model to its report, keeping those that it has already.
 
     `folder` holds the finished mesh.nc.
     """
-    story, more = _Teller(product, channels, folder / "mesh.nc").story(), product.story
+    story, more = _ReportWriter(product, channels, folder / "mesh.nc").story(), product.story
     findings, sections = [*more.findings, *story.findings], [*story.sections, *more.sections]
     return replace(product, story=replace(story, findings=findings, sections=sections))
 
 
-class _Teller:
+class _ReportWriter:
     """Words the findings and sections of the report from the result layers and mesh.nc."""
 
     def __init__(self, product: Product, channels: Channels, mesh: Path) -> None:
@@ -44,7 +44,7 @@ class _Teller:
         self._product, self._mesh, self._start = product, mesh, channels.inputs.start
         self._reaches, self._stations = layers["reaches"].frame, layers["stations"].frame
         self._extent = layers["flood_extent"].frame if "flood_extent" in layers else None
-        self._ways, self._shown = Ways(mesh, self._reaches), layers["reaches"].shown_profile
+        self._long_profiles, self._shown = Ways(mesh, self._reaches), layers["reaches"].shown_profile
         self._prefix = "max_" if product.period else ""
         self._flows = channels.profiles if len(channels.profiles) > 1 else []
         names = ("discharge", "depth", "velocity")
@@ -54,7 +54,7 @@ class _Teller:
         findings = [self._deepest(), *self._flooded(), *self._flowing(), *self._shortfalls()]
         sections = [
             *self._flow_section(),
-            profile_section(self._ways, self._landmarks(), self._shown),
+            profile_section(self._long_profiles, self._landmarks(), self._shown),
             *(station_section(self._stations, self._product.tables, self._start) or self._peak_section()),
         ]
         rasters = {raster.name for raster in self._product.rasters}
@@ -68,7 +68,7 @@ class _Teller:
         return pd.concat([one[["name", "reach", "chainage"]] for one in (self._stations, *across)])
 
     def _lead(self) -> str:
-        segments = self._ways.segments
+        segments = self._long_profiles.segments
         extent = f"{distance(segments['length'].sum())} of channel"
         if self._product.period:
             since = f" from {moment(0, self._start)}" if self._start else ""
@@ -97,10 +97,10 @@ class _Teller:
         flow = f", with the flow ‘{segment['profile']}’" if self._flows else ""
         when = f" {self._when(name, row)}" if self._product.period else ""
         lengths = self._reaches["length"].to_numpy()
-        if lengths[sizes > (1 - ALIKE) * sizes[row]].sum() > self._ways.segments["length"].sum() / 2:
+        if lengths[sizes > (1 - ALIKE) * sizes[row]].sum() > self._long_profiles.segments["length"].sum() / 2:
             return Finding(topic, size, f"Along most of the channel{flow}.{when}")
         point = segment.geometry.interpolate(0.5, normalized=True)
-        west, south, east, north = self._ways.segments.total_bounds
+        west, south, east, north = self._long_profiles.segments.total_bounds
         gaps, place = self._stations.distance(point), _place(segment)
         if gaps.min() < min(NEAR * max(east - west, north - south), 1000):
             place += f", near {self._stations['name'][gaps.idxmin()]}"
@@ -108,7 +108,7 @@ class _Teller:
 
     def _history(self, name: str, row: int) -> np.ndarray:
         """Read a quantity through time at one segment, as the whole of a long run may not fit in memory."""
-        first = self._ways.first_points[row]
+        first = self._long_profiles.first_points[row]
         columns = np.s_[:, first : first + 2] if name in NODE_QUANTITIES else np.s_[:, row : row + 1]
         return read_ugrid(self._mesh, [name], columns).values[name].mean(axis=1)
 
@@ -119,8 +119,8 @@ class _Teller:
         if np.ptp(sizes) <= ALIKE * sizes.max():
             return "It holds steady through the run."
         # The first of equal peaks, such as those of a tide.
-        time = float(self._ways.times[np.argmax(sizes >= (1 - 1e-5) * sizes.max())])
-        if time == self._ways.times[-1]:
+        time = float(self._long_profiles.times[np.argmax(sizes >= (1 - 1e-5) * sizes.max())])
+        if time == self._long_profiles.times[-1]:
             return "It is still rising at the end of the run."
         if time == 0:
             return "It is greatest at the start of the run."
@@ -179,7 +179,7 @@ class _Teller:
         if not self._product.period:
             return []
         row = int(self._sizes["discharge"].argmax())
-        rows = pd.DataFrame({"time": self._ways.times, "discharge": self._history("discharge", row)})
+        rows = pd.DataFrame({"time": self._long_profiles.times, "discharge": self._history("discharge", row)})
         chart = replace(time_chart(_place(self._reaches.iloc[row]), "discharge", rows, None), small=False)
         return [Section("Through time", "The flow at the place where it is largest.", [chart])]
 

@@ -20,21 +20,21 @@ from gistools.writing.qgis.thinning import STILL
 MOST_BRANCHES = 4  # profiles besides the longest way
 
 
-def profile_section(ways: Ways, stations: pd.DataFrame, shown: str) -> Section:
+def profile_section(long_profiles: Ways, stations: pd.DataFrame, shown: str) -> Section:
     """Make the report's long profiles: the longest way downstream, and the longest other reaches."""
-    main = ways.along()
-    lengths = ways.segments.groupby("name", sort=False)["length"].sum()
+    main = long_profiles.along()
+    lengths = long_profiles.segments.groupby("name", sort=False)["length"].sum()
     others = lengths.drop(main.segments["name"].unique())
-    profiles = [main, *(ways.along([name]) for name in others.nlargest(MOST_BRANCHES).index)]
+    profiles = [main, *(long_profiles.along([name]) for name in others.nlargest(MOST_BRANCHES).index)]
     text = "The bed and the water surface, seen from the side. Heights are exaggerated."
     if len(others) > MOST_BRANCHES:
         text += f" Shown are the longest way downstream and the {MOST_BRANCHES} longest other reaches."
     stations = stations.drop_duplicates("name")
-    first, *rest = (_profile_chart(ways, one, stations, shown) for one in profiles)
+    first, *rest = (_profile_chart(long_profiles, one, stations, shown) for one in profiles)
     return Section("Long profiles", text, [first, *(replace(one, small=len(rest) > 1) for one in rest)])
 
 
-def _profile_chart(ways: Ways, profile: LongProfile, stations: pd.DataFrame, shown: str) -> Chart:
+def _profile_chart(long_profiles: Ways, profile: LongProfile, stations: pd.DataFrame, shown: str) -> Chart:
     unit, size = ("km", 1000) if profile.distance[-1] > 3000 else ("m", 1)
     x, segments = profile.distance / size, profile.segments
     if "max_level" in segments:
@@ -46,8 +46,8 @@ def _profile_chart(ways: Ways, profile: LongProfile, stations: pd.DataFrame, sho
             Series("Lowest level", at, low, mark="dashes"),
         ]
     else:
-        flows = some_flows(ways.flows, shown, len(COLOURS))
-        levels = {name: profile.read("level", ways.flows.index(name)) for name in flows}
+        flows = some_flows(long_profiles.flows, shown, len(COLOURS))
+        levels = {name: profile.read("level", long_profiles.flows.index(name)) for name in flows}
         water = [
             Series(name, x, level, colour, fill=WATER)
             for (name, level), colour in zip(

@@ -25,7 +25,7 @@ OFF_TARGET = 0.02  # m, or share of a discharge
 MOST_STARTS = 12  # in an hour
 
 
-class Log:
+class OperationLog:
     """Keeps the structures, sources and basins of each output or steady flow."""
 
     def __init__(self, channels: Channels) -> None:
@@ -55,14 +55,14 @@ def _table(
 
 
 def with_structures(
-    product: Product, layers: Layers, log: Log, run: Run | None, problems: Problems
+    product: Product, layers: Layers, log: OperationLog, run: Run | None, problems: Problems
 ) -> Product:
     """Add the layer and table `structures` to the results, and warn of those that work badly."""
     channels, found = layers.channels, log.structures
-    if not (worked := channels.structures):
+    if not (operated := channels.structures):
         return product
-    names = [one.given.name for one in worked]
-    moves = np.array([one.given.opening is not None or one.target is not None for one in worked])
+    names = [one.given.name for one in operated]
+    moves = np.array([one.given.opening is not None or one.target is not None for one in operated])
     columns = {
         "discharge": found.discharge + 0.0,
         "opening": np.where(moves, found.opening, np.nan),
@@ -72,25 +72,25 @@ def with_structures(
     table = _table(
         "structure", names, channels, log.times, **columns, **({"volume": found.volume} if run else {})
     )
-    probes = Probes.at(channels.network, [one.place for one in worked])
+    probes = Probes.at(channels.network, [one.place for one in operated])
     fixed_columns = {
         "name": np.array(names, object),
-        "type": [one.given.structure.type for one in worked],
-        "role": ["offtake" if one.is_offtake else "across" if one.across else "link" for one in worked],
+        "type": [one.given.structure.type for one in operated],
+        "role": ["offtake" if one.is_offtake else "across" if one.across else "link" for one in operated],
         "reach": channels.owner_names[probes.start],
         "chainage": probes.between(channels.chainage),
-        "crest": [one.given.fields.get("crest", np.nan) for one in worked],
+        "crest": [one.given.fields.get("crest", np.nan) for one in operated],
     }
     if run:
-        highest = run.highest[[one.site.start for one in worked]]
+        highest = run.highest[[one.site.start for one in operated]]
         fixed_columns |= {"max_discharge": run.structure_peaks, "max_upstream_level": highest}
         fixed_columns |= {"volume": found.volume[-1], "starts": run.starts}
     columns["head_loss"] = found.upstream_level - found.downstream_level
     shown = [{name: values[i] for name, values in columns.items()} for i in range(-len(layers.flows), 0)]
     frame = layers.frame(
-        shapely.force_2d([one.given.fields["geometry"] for one in worked]), fixed_columns, shown
+        shapely.force_2d([one.given.fields["geometry"] for one in operated]), fixed_columns, shown
     )
-    frame = frame.iloc[np.repeat([one.given.row for one in worked], len(shown)).argsort(kind="stable")]
+    frame = frame.iloc[np.repeat([one.given.row for one in operated], len(shown)).argsort(kind="stable")]
     _review(channels, log, run, problems)
     layer = VectorOutput("structures", "Structures", frame, "structures", shown_profile=layers.shown)
     return product.adding(
@@ -98,7 +98,7 @@ def with_structures(
     )
 
 
-def _review(channels: Channels, log: Log, run: Run | None, problems: Problems) -> None:
+def _review(channels: Channels, log: OperationLog, run: Run | None, problems: Problems) -> None:
     layer, found, times = channels.inputs.layers["structures"], log.structures, channels.series.times
     for i, one in enumerate(channels.structures):
         structure, row = one.given.structure, one.given.row
@@ -119,15 +119,15 @@ def _review(channels: Channels, log: Log, run: Run | None, problems: Problems) -
             continue
         target = np.interp(log.times, times, one.target) if run else one.target
         scale = np.maximum(target, 1e-3) if one.hold == Hold.DISCHARGE else 1.0
-        miss = np.abs(held[:, i] - target) * (found.share[:, i] == 1)
-        if (off := miss > OFF_TARGET * scale).mean() > (0.25 if run else 0):
-            size = f"{miss.max():.3g} {'m³/s' if one.hold == Hold.DISCHARGE else 'm'}"
+        deviation = np.abs(held[:, i] - target) * (found.share[:, i] == 1)
+        if (off := deviation > OFF_TARGET * scale).mean() > (0.25 if run else 0):
+            size = f"{deviation.max():.3g} {'m³/s' if one.hold == Hold.DISCHARGE else 'm'}"
             when = f" for {off.mean():.0%} of the run" if run else ""
             cure = "Check that the water is there, and that its width and travel limits allow it."
             problems.warning(f"It misses its target{when}, by up to {size}.", cure, **layer.place(row))
 
 
-def with_basins(product: Product, layers: Layers, log: Log, run: Run | None) -> Product:
+def with_basins(product: Product, layers: Layers, log: OperationLog, run: Run | None) -> Product:
     """Add the layer and table `basins` to the results, and their section of the report."""
     channels = layers.channels
     if not channels.basins:

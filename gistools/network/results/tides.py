@@ -74,7 +74,7 @@ def largest_tide(channels: Channels) -> tuple[int, float]:
     return point, period
 
 
-class Analysis:
+class TidalAnalysis:
     """Fits tidal constituents to the end of a run, over as long as it takes to tell them apart.
 
     `times` are those at which it needs the flow, and are empty if there is nothing to analyse.

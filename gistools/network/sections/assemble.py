@@ -16,7 +16,7 @@ from gistools.network.geometry.locate import check_crossing_sections, heading, p
 from gistools.network.geometry.topology import EXACT, Reach, Topology
 from gistools.network.sections.blocks import with_blocks
 from gistools.network.sections.generate import generate
-from gistools.network.sections.ground import Ground, along, friction_of, read_grounds
+from gistools.network.sections.ground import SectionGround, along, friction_of, read_grounds
 from gistools.problems import Problems, listing
 from gistools.reading.inputs import Inputs
 from gistools.reading.tables.owners import rows_by_owner
@@ -55,7 +55,7 @@ class Survey(NamedTuple):
     feature: int
     chainage: float  # along the feature
     part: float  # the chainage of its reach's middle, which tells two reaches at a joint apart
-    ground: Ground
+    ground: SectionGround
 
 
 class Cutter:
@@ -195,11 +195,11 @@ class Cutter:
             line, ground = line.reverse(), ground.mirrored(line.length)
             self._turned.append(given["name"])
         banks = np.array([given["left_bank"], given["right_bank"]])
-        slack = 0.01 * np.ptp(ground.offset)
+        tolerance = 0.01 * np.ptp(ground.offset)
         if (
             banks[0] >= banks[1]
-            or (banks < min(ground.offset[0], 0) - slack).any()
-            or (banks > max(ground.offset[-1], line.length) + slack).any()
+            or (banks < min(ground.offset[0], 0) - tolerance).any()
+            or (banks > max(ground.offset[-1], line.length) + tolerance).any()
         ):
             self.problems.error(
                 f"Its banks, at {banks[0]:g} and {banks[1]:g} m, do not fit its offsets of "
@@ -233,7 +233,7 @@ class Cutter:
             self.problems.missing("It has no friction.", cure, **self.layer.place(reach.feature, "manning"))
         return friction or Friction.manning(1)  # after an error, any friction lets the other checks go on
 
-    def _section(self, reach: Reach, ground: Ground, given: Any = None) -> Section:
+    def _section(self, reach: Reach, ground: SectionGround, given: Any = None) -> Section:
         """Make the solver's section from the ground, with its banks and friction.
 
         The survey's friction goes before the section's, and that before the reach's.

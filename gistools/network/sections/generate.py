@@ -16,7 +16,7 @@ from scipy import ndimage
 from shapely import LineString
 
 from gistools.network.geometry.topology import Topology
-from gistools.network.sections.ground import Ground, along, drape, thinned
+from gistools.network.sections.ground import SectionGround, along, drape, thinned
 from gistools.reading.rasters.terrain import Terrain
 
 RINGS = 12  # vertices on each side of the river
@@ -26,12 +26,12 @@ DIVIDE = 3.0  # m: ground that falls this far behind a ridge belongs to another 
 SHORT = 0.6  # a section left with less than this share of the valley floor would act as a false constriction
 
 
-class Drawn(NamedTuple):
+class DrawnSection(NamedTuple):
     """A section drawn across the terrain: its chainage, its line and the ground under it."""
 
     chainage: float
     line: LineString
-    ground: Ground
+    ground: SectionGround
 
 
 def smoothed(line: LineString, chainages: np.ndarray, scale: float) -> tuple[np.ndarray, np.ndarray]:
@@ -83,7 +83,7 @@ def generate(
     half_width: float,
     terrain: Terrain,
     avoid: list[LineString],
-) -> list[Drawn]:
+) -> list[DrawnSection]:
     """Draw sections at those chainages where a sound one fits. They cross none of the lines to `avoid`."""
     river, ends = topology.lines[reach], topology.degree[topology.junctions[reach]]
     channel = min(10 * terrain.cell_size, half_width / 2, river.length / 8)
@@ -114,7 +114,7 @@ def generate(
                 kept[rank] = _line(left, right)
                 offset = left.offset[-1] + np.r_[-left.offset[:0:-1], right.offset]
                 drawn.append(
-                    Drawn(
+                    DrawnSection(
                         chainages[i],
                         kept[rank],
                         thinned(offset, np.r_[left.elevation[:0:-1], right.elevation]),

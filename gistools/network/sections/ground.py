@@ -19,7 +19,7 @@ MOST_SAMPLES = 2000  # along one section
 SMOOTHING = 0.005  # m: points of the terrain that lie within this of a straight line add nothing
 
 
-class Ground(NamedTuple):
+class SectionGround(NamedTuple):
     """The ground along a section: elevation against offset, where it came from, and any surveyed friction."""
 
     offset: np.ndarray
@@ -27,7 +27,7 @@ class Ground(NamedTuple):
     source: str
     friction: tuple[tuple[float, Friction], ...] = ()
 
-    def mirrored(self, length: float) -> Ground:
+    def mirrored(self, length: float) -> SectionGround:
         """Give the ground for the line drawn the other way.
 
         A survey table runs from left to right whatever the drawing, and so stays as it is.
@@ -47,7 +47,7 @@ def friction_of(row: Any) -> Friction | None:
 
 def read_grounds(
     inputs: Inputs, crossings: Mapping[int, float | None], problems: Problems
-) -> dict[int, Ground]:
+) -> dict[int, SectionGround]:
     """Read the ground of each section in `crossings`. Faulty ones are reported and left out.
 
     `crossings` gives, by row, the distance along the section to the river, if known.
@@ -70,7 +70,7 @@ def read_grounds(
             )
         elif shape == "z" and np.isfinite(heights).all():
             steps = np.hypot(*np.diff(shapely.get_coordinates(line), axis=0).T)
-            grounds[row] = Ground(np.r_[0, np.cumsum(steps)], heights, "z")
+            grounds[row] = SectionGround(np.r_[0, np.cumsum(steps)], heights, "z")
         elif shape == "terrain" and inputs.terrain is not None:
             draped.append(row)
             flat += [given["name"]] if line.has_z and not given["shape"] else []
@@ -126,7 +126,9 @@ def _surveys(inputs: Inputs, problems: Problems) -> dict[str, pd.DataFrame]:
     return surveys
 
 
-def _surveyed(rows: pd.DataFrame, length: float, place: dict[str, Any], problems: Problems) -> Ground | None:
+def _surveyed(
+    rows: pd.DataFrame, length: float, place: dict[str, Any], problems: Problems
+) -> SectionGround | None:
     steps = np.diff(rows["offset"])
     if (steps <= 0).all():
         rows = rows[::-1]
@@ -152,7 +154,7 @@ def _surveyed(rows: pd.DataFrame, length: float, place: dict[str, Any], problems
     rough = rows.dropna(subset=["manning", "strickler", "chezy"], how="all")
     friction = tuple((row.offset, law) for row in rough.itertuples() if (law := friction_of(row)))
     new = np.r_[True, (np.diff(offset) != 0) | (np.diff(elevation) != 0)]
-    return Ground(offset[new], elevation[new], "profiles", friction)
+    return SectionGround(offset[new], elevation[new], "profiles", friction)
 
 
 def drape(terrain: Terrain, lines: list[LineString]) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -172,11 +174,11 @@ def along(line: LineString, distances: np.ndarray) -> np.ndarray:
     return np.column_stack([np.interp(distances, known, column) for column in vertices.T])
 
 
-def thinned(offset: np.ndarray, elevation: np.ndarray) -> Ground:
+def thinned(offset: np.ndarray, elevation: np.ndarray) -> SectionGround:
     """Make a section's ground from samples of the terrain, without those that add nothing to its shape."""
     line = shapely.simplify(shapely.linestrings(offset, elevation), SMOOTHING, preserve_topology=False)
     offset, elevation = shapely.get_coordinates(line).T.copy()
-    return Ground(offset, elevation, "terrain")
+    return SectionGround(offset, elevation, "terrain")
 
 
 def _on_terrain(
@@ -186,7 +188,7 @@ def _on_terrain(
     river: float | None,
     place: dict[str, Any],
     problems: Problems,
-) -> Ground | None:
+) -> SectionGround | None:
     known = np.flatnonzero(np.isfinite(elevation))
     if len(known) < 2 or (river is not None and not offset[known[0]] <= river <= offset[known[-1]]):
         cure = "Check the CRS of both layers, add the missing tile, or delete the section."

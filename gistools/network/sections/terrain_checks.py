@@ -81,12 +81,12 @@ def _check_gap(inputs: Inputs, reach: Reach, first: Cut, second: Cut, problems: 
     rise = np.nan_to_num(
         np.fmin.reduce(inputs.terrain.sample(spread.real, spread.imag), axis=1) - max(first.bed, second.bed)
     )
-    top, works = (
+    top, structure_layer = (
         shapely.Point(places[rise.argmax()].real, places[rise.argmax()].imag),
         inputs.layers.get("structures"),
     )
     if rise.max() > BARRIER and not (
-        works and works.frame.dwithin(top, second.chainage - first.chainage).any()
+        structure_layer and structure_layer.frame.dwithin(top, second.chainage - first.chainage).any()
     ):
         problems.warning(
             f"Between '{first.name}' and '{second.name}' the ground rises {rise.max():.1f} m above their "

@@ -32,9 +32,9 @@ class Basin:
 
 
 def read_basins(
-    inputs: Inputs, topology: Topology, served: set[int], snap: float, problems: Problems
+    inputs: Inputs, topology: Topology, boundary_junctions: set[int], snap: float, problems: Problems
 ) -> list[Basin]:
-    """Read the basins, and join each to the loose ends in it, but for the `served`.
+    """Read the basins, and join each to the loose ends in it that have no boundary.
 
     A basin's volume comes from its table, its bed level or the terrain, in that order.
     """
@@ -48,7 +48,11 @@ def read_basins(
             message = f"It overlaps '{layer.frame['name'][b]}', so that ground would store water twice."
             problems.error(message, "Trim one of them.", **layer.place(a) | {"geometry": shared})
     volumes = rows_by_owner(inputs, "volumes", "basins", problems)
-    loose = [junction for junction in np.flatnonzero(topology.degree == 1).tolist() if junction not in served]
+    loose = [
+        junction
+        for junction in np.flatnonzero(topology.degree == 1).tolist()
+        if junction not in boundary_junctions
+    ]
     for row, (shape, bed) in enumerate(zip(shapes, layer.frame["bed"], strict=True)):
         ground, table = np.array([bed]), volumes.get(layer.frame["name"][row])
         if np.isnan(bed) and not table:

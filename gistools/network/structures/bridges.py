@@ -11,7 +11,7 @@ from gistools.network.geometry.grid import locate
 from gistools.network.geometry.locate import Place
 from gistools.network.geometry.topology import EXACT
 from gistools.network.sections.assemble import Cut
-from gistools.network.structures.locate import Sited
+from gistools.network.structures.locate import PlacedStructure
 from gistools.problems import Problems
 from gistools.reading.inputs import Layer
 from solvers.channel.network import Network
@@ -28,7 +28,7 @@ def _around(cuts: list[Cut], chainage: float) -> tuple[Cut, Cut] | None:
     return (cuts[after - 1], cuts[after]) if after and cuts[after].source != "canal" else None
 
 
-def at_sections(one: Sited, cuts: list[list[Cut]]) -> Sited:
+def at_sections(one: PlacedStructure, cuts: list[list[Cut]]) -> PlacedStructure:
     """Move a bridge to just above the section below it, for a grid with points at the sections alone."""
     if one.given.structure.type != "bridge" or not (
         pair := _around(cuts[one.start.reach], one.start.chainage)
@@ -39,7 +39,9 @@ def at_sections(one: Sited, cuts: list[list[Cut]]) -> Sited:
     return replace(one, given=replace(one.given, fields=fields), start=place, end=place)
 
 
-def rated(one: Sited, network: Network, layer: Layer, problems: Problems) -> Sited:
+def with_bridge_rating(
+    one: PlacedStructure, network: Network, layer: Layer, problems: Problems
+) -> PlacedStructure:
     """Give a bridge its rating, worked out from its openings. Other structures pass unchanged.
 
     `network` is not yet cut open at the structures.

@@ -11,7 +11,7 @@ from gistools.inputs.structures import GATED, Given
 from gistools.network.geometry.grid import locate
 from gistools.network.geometry.locate import BASIN, Place
 from gistools.network.geometry.topology import Topology
-from gistools.network.structures.locate import Sited
+from gistools.network.structures.locate import PlacedStructure
 from gistools.network.structures.rotations import Rotations
 from gistools.problems import Problems, suggest
 from gistools.reading.inputs import Layer
@@ -22,7 +22,7 @@ LONGEST_POOL = 2000.0  # m: more channel than this makes no difference to the le
 
 
 @dataclass(frozen=True, eq=False)
-class Worked:
+class OperatedStructure:
     """A structure in the network, with its demand and what it controls.
 
     `demand` and `target` have a value for each time or steady flow.
@@ -72,12 +72,12 @@ class Operator:
             self.columns.append(values)
         return self._known[key]
 
-    def work(self, index: int, sited: Sited, place: Place) -> Worked:
+    def operate(self, index: int, placed: PlacedStructure, place: Place) -> OperatedStructure:
         """Read how one structure is operated, and add its operation if it needs one.
 
         `index` is its number in the network, and `place` is on the reaches as split at the structures.
         """
-        given, site = sited.given, self.network.sites[self.network.site_of[index]]
+        given, site = placed.given, self.network.sites[self.network.site_of[index]]
         one, fields, row = given.structure, given.fields, given.row
         share = self.rotations.share(self.layer, row)
         demand = self.series.resolve(self.layer, row, "demand") if "demand" in fields else None
@@ -85,12 +85,12 @@ class Operator:
             self.problems.error(
                 "Its series is negative.", "Give what it should deliver.", **self.layer.place(row, "demand")
             )
-        worked = Worked(
-            given, site, place, across=sited.across, demand=None if demand is None else demand * share
+        operated = OperatedStructure(
+            given, site, place, across=placed.across, demand=None if demand is None else demand * share
         )
         operation = Operation(index)
         if "hold" in fields or (demand is not None and one.type in GATED and given.opening is None):
-            operation, worked = self._steered(operation, worked, demand)
+            operation, operated = self._controlled(operation, operated, demand)
         elif given.opening is not None and np.ptp(given.opening) > 0:
             operation = replace(operation, opening=self._column(given.opening))
         if demand is not None and one.type in ("pump", "module"):  # shutters, or pumps, are opened to suit
@@ -108,19 +108,19 @@ class Operator:
             operation = replace(operation, share=self._column(share))
         if vars(operation) != vars(Operation(index)):
             self.operations.append(operation)
-        return worked
+        return operated
 
-    def _steered(
-        self, operation: Operation, worked: Worked, demand: np.ndarray | None
-    ) -> tuple[Operation, Worked]:
-        given, site, fields = worked.given, worked.site, worked.given.fields
+    def _controlled(
+        self, operation: Operation, operated: OperatedStructure, demand: np.ndarray | None
+    ) -> tuple[Operation, OperatedStructure]:
+        given, site, fields = operated.given, operated.site, operated.given.fields
         hold, one = Hold[fields.get("hold", "discharge").upper()], given.structure
         if one.type not in GATED:
             cure = "Use a gate, an orifice or a culvert; switch a pump with start_level and stop_level."
             self.problems.error(
                 f"The type {one.type} has no opening to move.", cure, **self.layer.place(given.row, "hold")
             )
-            return operation, worked
+            return operation, operated
         target = demand
         if "target" in fields or hold != Hold.DISCHARGE or demand is None:
             target = self.series.resolve(self.layer, given.row, "target", height=hold != Hold.DISCHARGE)
@@ -130,7 +130,7 @@ class Operator:
             message = "Its min_opening is more than it can open."
             self.problems.error(message, "Lower it.", **self.layer.place(given.row, "min_opening"))
         if target is None:
-            return operation, worked
+            return operation, operated
         if hold != Hold.DISCHARGE and target.min() <= self.network.bed[sensor]:
             self.problems.error(
                 f"Its target of {target.min():g} m is below the bed there, at "
@@ -152,7 +152,7 @@ class Operator:
             min_opening=fields.get("min_opening", 0.0),
             max_opening=most,
         )
-        return operation, replace(worked, hold=hold, target=target, sensor=sensor)
+        return operation, replace(operated, hold=hold, target=target, sensor=sensor)
 
     def _sensor(self, given: Given, own: int) -> int:
         name = given.fields.get("sensor", "")

@@ -19,7 +19,7 @@ AWAY = Place(-2, 0.0)  # outside the model
 
 
 @dataclass(frozen=True, eq=False)
-class Sited:
+class PlacedStructure:
     """A structure with the places that it takes water from and gives it to.
 
     One across its reach has the same place for its start and its end.
@@ -36,7 +36,7 @@ class Sited:
         return self.end if self.start.reach < 0 <= self.end.reach else self.start
 
 
-class Siting:
+class StructurePlacer:
     """Places structures on the reaches and basins. `half_widths` are those of the reaches' channels."""
 
     def __init__(
@@ -53,14 +53,14 @@ class Siting:
         self._basins = {basin.name.casefold(): i for i, basin in enumerate(basins)}
         self._reaches = topology.by_name
 
-    def place_all(self, given: list[Given]) -> list[Sited]:
+    def place_all(self, given: list[Given]) -> list[PlacedStructure]:
         """Find what each structure joins. Those that cannot be placed are reported and left out."""
-        return self._side_by_side([sited for one in given if (sited := self._place(one))])
+        return self._side_by_side([placed for one in given if (placed := self._place(one))])
 
     def _refuse(self, one: Given, field: str, message: str, cure: str) -> None:
         self.problems.error(message, cure, **self.layer.place(one.row, field))
 
-    def _place(self, one: Given) -> Sited | None:
+    def _place(self, one: Given) -> PlacedStructure | None:
         source, goal = (one.fields.get(name, "").casefold() for name in ("from", "to"))
         goal = goal or "outside" * (one.structure.type == "side_weir" and not source)
         names = [basin.name for basin in self.basins]
@@ -80,9 +80,9 @@ class Siting:
         )
         if source:
             end = end or fed or self._on_reach(one, False, [])
-            return end and Sited(one, Place(BASIN, self._basins[source]), end)
+            return end and PlacedStructure(one, Place(BASIN, self._basins[source]), end)
         if fed and self._is_head(fed, one.fields["geometry"]):
-            return Sited(one, fed._replace(chainage=0.0), fed._replace(chainage=0.0), across=True)
+            return PlacedStructure(one, fed._replace(chainage=0.0), fed._replace(chainage=0.0), across=True)
         if not (start := self._on_reach(one, not goal, self._reaches[goal] if fed else [])):
             return None
         if (
@@ -95,7 +95,7 @@ class Siting:
                 "If it is an offtake in the bank, set its field to = outside.",
                 **self.layer.place(one.row),
             )
-        return Sited(one, start, end or fed or start, across=not goal)
+        return PlacedStructure(one, start, end or fed or start, across=not goal)
 
     def _is_head(self, place: Place, point: shapely.Point) -> bool:
         """Whether a point is where a branch leaves its parent."""
@@ -127,18 +127,18 @@ class Siting:
         # On a line that a branch leaves, it stands just below the branch.
         return min(places, key=lambda place: place.chainage > EXACT)
 
-    def _side_by_side(self, sited: list[Sited]) -> list[Sited]:
+    def _side_by_side(self, placed: list[PlacedStructure]) -> list[PlacedStructure]:
         """Give one place to those that are within the snap of each other, or more across than along."""
-        order = sorted((i for i, one in enumerate(sited) if one.across), key=lambda i: sited[i].start)
+        order = sorted((i for i, one in enumerate(placed) if one.across), key=lambda i: placed[i].start)
         first = None
         for i in order:
-            one = sited[i]
+            one = placed[i]
             if first is None or first.start.reach != one.start.reach or not self._abreast(first, one):
                 first = one
-            sited[i] = replace(one, start=first.start, end=first.start)
-        return sited
+            placed[i] = replace(one, start=first.start, end=first.start)
+        return placed
 
-    def _abreast(self, first: Sited, second: Sited) -> bool:
+    def _abreast(self, first: PlacedStructure, second: PlacedStructure) -> bool:
         line, along = self.topology.lines[first.start.reach], second.start.chainage - first.start.chainage
         step = np.diff(
             shapely.get_coordinates([one.given.fields["geometry"] for one in (first, second)]), axis=0

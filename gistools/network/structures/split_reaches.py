@@ -18,7 +18,7 @@ from gistools.network.geometry.locate import BASIN, Place
 from gistools.network.geometry.topology import EXACT, Topology
 from gistools.network.sections.assemble import Cut
 from gistools.network.structures.basins import Basin
-from gistools.network.structures.locate import AWAY, Sited
+from gistools.network.structures.locate import AWAY, PlacedStructure
 from gistools.problems import Problems
 from gistools.reading.inputs import Layer
 from solvers.channel.network import OUTSIDE, Network, StructureSite
@@ -27,24 +27,29 @@ from solvers.channel.network import OUTSIDE, Network, StructureSite
 class Split:
     """Cuts the reaches into parts at their structures, and maps places and points onto the parts.
 
-    `guarded` are the loose ends with a boundary: a structure there stands at the next point inside.
+    `boundary_ends` are the loose ends with a boundary: a structure there stands at the next point in.
     """
 
     def __init__(
-        self, topology: Topology, network: Network, sited: list[Sited], basins: list[Basin], guarded: set[int]
+        self,
+        topology: Topology,
+        network: Network,
+        placed: list[PlacedStructure],
+        basins: list[Basin],
+        boundary_ends: set[int],
     ) -> None:
-        self._whole, self._unsplit, self._sited, self._basins, self._guarded = (
+        self._whole, self._unsplit, self._placed, self._basins, self._boundary_ends = (
             topology,
             network,
-            sited,
+            placed,
             basins,
-            guarded,
+            boundary_ends,
         )
         self._barriers: dict[int, float] = {}  # the chainage as drawn of what stands across each point
-        for one in sited:
+        for one in placed:
             if one.across:
                 self._barriers.setdefault(self._point(one.start), one.start.chainage)
-        places = [place for one in sited for place in (one.start, one.end) if place.reach >= 0]
+        places = [place for one in placed for place in (one.start, one.end) if place.reach >= 0]
         points = np.unique(np.array([self._point(place) for place in places], int))
         self._cut = points[network.junction[points] < 0]
         copies = 1 + np.isin(np.arange(len(network.bed)), self._cut)
@@ -67,7 +72,7 @@ class Split:
         network = self._unsplit
         link, share = locate(network, place)
         point = int(network.link_start[link]) + round(share)
-        if network.junction[point] in self._guarded:
+        if network.junction[point] in self._boundary_ends:
             point += 1 if point == network.first_point[place.reach] else -1
         return point
 
@@ -136,15 +141,15 @@ class Split:
         below = self._ends(point) and place.chainage > self._barriers.get(point, np.inf) + EXACT
         return int(self._new[point]) + bool(below)
 
-    def network(self, layer: Layer | None, problems: Problems) -> tuple[Network, list[Sited]]:
+    def network(self, layer: Layer | None, problems: Problems) -> tuple[Network, list[PlacedStructure]]:
         """Give the network with its structures and basins, and the structures in the network's order."""
         old, source, (junction, before) = self._unsplit, self._source, self._junctions()
         remaining = dict(zip(junction.tolist(), range(len(junction)), strict=True))
         members, groups = (
             np.bincount(junction[junction >= 0]),
-            dict[tuple[int, int, bool, bool], list[Sited]](),
+            dict[tuple[int, int, bool, bool], list[PlacedStructure]](),
         )
-        for one in self._sited:
+        for one in self._placed:
             assert layer is not None
             if one.across:
                 start, end = self._sides(self._point(one.start), remaining, before)
@@ -203,7 +208,7 @@ class Split:
         old = self._unsplit
         barrels = {
             self._point(one.start): one.given.structure.length
-            for one in self._sited
+            for one in self._placed
             if one.across and one.given.structure.length
         }
         if old.refine or old.ways is None:
