@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from gistools.network.results.long_profile import Ways
+from gistools.network.results.long_profile import LongProfiles
 from gistools.problems import InputError, Problems
 from gistools.reading.inputs import Inputs
 from gistools.reading.rasters.terrain import Terrain
@@ -73,7 +73,7 @@ def rating_at(axis: Axis, folder: Path, inputs: Inputs, problems: Problems) -> t
         results = Results(folder)
         if results.summary["kind"] != "steady":
             raise KeyError
-        ways = Ways(folder / "mesh.nc", results.layer("reaches"))
+        ways = LongProfiles(folder / "mesh.nc", results.layer("reaches"))
         stored = read_ugrid(folder / "mesh.nc", ["level"]).values["level"]
     except (InputError, OSError, KeyError):
         problems.error(

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from gistools.inputs.series import Series, clock
-from gistools.network.results.long_profile import Ways
+from gistools.network.results.long_profile import LongProfiles
 from gistools.problems import InputError, Problems, suggest
 from gistools.reading.inputs import Inputs
 from gistools.results import Results
@@ -88,7 +88,7 @@ def modelled_rivers(
     where = {"file": settings.results, "field": "[rivers] results"}
     try:
         results = Results(results_folder(settings, folder))
-        ways = Ways(results.folder / "mesh.nc", results.layer("reaches"))
+        ways = LongProfiles(results.folder / "mesh.nc", results.layer("reaches"))
         at_points = read_ugrid(results.folder / "mesh.nc", ["level"]).values["level"]
     except (InputError, OSError, KeyError):
         problems.error("There are no results of a 1D model here.", "Run that model first.", **where)

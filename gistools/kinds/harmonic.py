@@ -12,7 +12,7 @@ from gistools.inputs.observations import compare, fit, read_observations
 from gistools.network.build import Channels, build_channels
 from gistools.network.results.checks import require_control, review_levels
 from gistools.network.results.layers import Layers, Recorder, boundary_discharges, mesh_bytes, section_table
-from gistools.network.results.long_profile import Ways
+from gistools.network.results.long_profile import LongProfiles
 from gistools.network.results.probes import Probes
 from gistools.network.results.report_figures import profile_section
 from gistools.network.results.tides import Tides, largest_tide, with_tides
@@ -135,7 +135,7 @@ def solve(job: Job[HarmonicSettings], built: Built, folder: Path) -> Product:
     story = Story(
         f"The tide in {distance(network.link_length.sum())} of channel, once it repeats itself.",
         [Finding("Peak tidal flow", amount(abs(inflow[mouth]), "m³/s"), text)],
-        [profile_section(Ways(folder / "mesh.nc", frames["reaches"]), frames["stations"], "")],
+        [profile_section(LongProfiles(folder / "mesh.nc", frames["reaches"]), frames["stations"], "")],
         tells_boundaries=True,
     )
     product = replace(product, period=(period, period / FRAMES), story=story)

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gistools.inputs.series import clock
-from gistools.network.results.long_profile import Ways
+from gistools.network.results.long_profile import LongProfiles
 from gistools.network.results.momentum import shown_terms
 from gistools.problems import InputError, suggest
 from gistools.report.blocks import COLOURS, EARTH, GROUND, WATER
@@ -89,7 +89,7 @@ def long_profile(
 ) -> Figure:
     """Plot the bed and the water along reaches. See `Results.plot_profile`."""
     _require_reaches(results)
-    ways = Ways(results.folder / "mesh.nc", results.layer("reaches"))
+    ways = LongProfiles(results.folder / "mesh.nc", results.layer("reaches"))
     for name in reaches:
         _require(name, ways.segments["name"].unique(), "reach")
     way = ways.along(reaches)

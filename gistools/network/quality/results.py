@@ -12,7 +12,7 @@ import numpy as np
 from gistools.network.quality import report as quality_report
 from gistools.network.quality.load_allocation import LoadAllocation, Solver
 from gistools.network.quality.solution import Pollution
-from gistools.network.results.long_profile import Ways
+from gistools.network.results.long_profile import LongProfiles
 from gistools.network.results.report_figures import landmarks
 from gistools.quality.summary import constituent_summary
 from gistools.run.job import Job, Product
@@ -54,7 +54,7 @@ def with_pollution(
         product, vectors=pollution.layers(product.vectors, passages or {}), tables=tables, summary=summary
     )
     frames = {layer.name: layer.frame for layer in product.vectors}
-    long_profile = Ways(folder / "mesh.nc", frames["reaches"]).along()
+    long_profile = LongProfiles(folder / "mesh.nc", frames["reaches"]).along()
     told = quality_report.sections(
         pollution, product, long_profile, landmarks(long_profile, frames["stations"].drop_duplicates("name"))
     )

@@ -43,7 +43,7 @@ class LongProfile:
         return read_ugrid(self.mesh, [name], index).values[name][self.points]
 
 
-class Ways:
+class LongProfiles:
     """The long profiles in a mesh file. `reaches` is the results layer of that name."""
 
     def __init__(self, mesh: Path, reaches: GeoDataFrame) -> None:

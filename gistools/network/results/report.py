@@ -11,7 +11,7 @@ import pandas as pd
 
 from gistools.network.channels import Channels
 from gistools.network.results.layers import NODE_QUANTITIES
-from gistools.network.results.long_profile import Ways
+from gistools.network.results.long_profile import LongProfiles
 from gistools.network.results.report_figures import profile_section, station_section
 from gistools.problems import listing
 from gistools.report.blocks import Finding, Section, Story, Table
@@ -44,7 +44,7 @@ class _ReportWriter:
         self._product, self._mesh, self._start = product, mesh, channels.inputs.start
         self._reaches, self._stations = layers["reaches"].frame, layers["stations"].frame
         self._extent = layers["flood_extent"].frame if "flood_extent" in layers else None
-        self._long_profiles, self._shown = Ways(mesh, self._reaches), layers["reaches"].shown_profile
+        self._long_profiles, self._shown = LongProfiles(mesh, self._reaches), layers["reaches"].shown_profile
         self._prefix = "max_" if product.period else ""
         self._flows = channels.profiles if len(channels.profiles) > 1 else []
         names = ("discharge", "depth", "velocity")

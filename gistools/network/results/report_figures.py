@@ -9,7 +9,7 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
-from gistools.network.results.long_profile import LongProfile, Ways
+from gistools.network.results.long_profile import LongProfile, LongProfiles
 from gistools.report.blocks import COLOURS, EARTH, GROUND, WATER, Chart, Section, Series, Table
 from gistools.report.history import charted_stations, time_chart
 from gistools.report.maps import some_flows
@@ -20,7 +20,7 @@ from gistools.writing.qgis.thinning import STILL
 MOST_BRANCHES = 4  # profiles besides the longest way
 
 
-def profile_section(long_profiles: Ways, stations: pd.DataFrame, shown: str) -> Section:
+def profile_section(long_profiles: LongProfiles, stations: pd.DataFrame, shown: str) -> Section:
     """Make the report's long profiles: the longest way downstream, and the longest other reaches."""
     main = long_profiles.along()
     lengths = long_profiles.segments.groupby("name", sort=False)["length"].sum()
@@ -34,7 +34,9 @@ def profile_section(long_profiles: Ways, stations: pd.DataFrame, shown: str) -> 
     return Section("Long profiles", text, [first, *(replace(one, small=len(rest) > 1) for one in rest)])
 
 
-def _profile_chart(long_profiles: Ways, profile: LongProfile, stations: pd.DataFrame, shown: str) -> Chart:
+def _profile_chart(
+    long_profiles: LongProfiles, profile: LongProfile, stations: pd.DataFrame, shown: str
+) -> Chart:
     unit, size = ("km", 1000) if profile.distance[-1] > 3000 else ("m", 1)
     x, segments = profile.distance / size, profile.segments
     if "max_level" in segments:
