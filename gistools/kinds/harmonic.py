@@ -12,7 +12,7 @@ from gistools.inputs.observations import compare, fit, read_observations
 from gistools.network.build import Channels, build_channels
 from gistools.network.results.checks import require_control, review_levels
 from gistools.network.results.layers import Layers, Recorder, boundary_discharges, mesh_bytes, section_table
-from gistools.network.results.long_profile import Ways
+from gistools.network.results.long_profile import LongProfiles
 from gistools.network.results.probes import Probes
 from gistools.network.results.report_figures import profile_section
 from gistools.network.results.tides import Tides, largest_tide, with_tides
@@ -33,6 +33,8 @@ USE_UNSTEADY = "Use the kind unsteady."
 
 @dataclass(frozen=True)
 class Built:
+    """A harmonic model that is checked and ready to solve."""
+
     channels: Channels
     observations: pd.DataFrame
     bytes_needed: int
@@ -40,6 +42,7 @@ class Built:
 
 
 def build(job: Job[HarmonicSettings]) -> Built:
+    """Build the network, and check that it has a tide and nothing that the method cannot take."""
     problems = job.problems
     channels = build_channels(job.inputs, job.settings.grid, None, problems)
     require_control(channels, problems)
@@ -66,6 +69,7 @@ def build(job: Job[HarmonicSettings]) -> Built:
 
 
 def solve(job: Job[HarmonicSettings], built: Built, folder: Path) -> Product:
+    """Solve for the tide's amplitudes and phases, check the answer, and make the results."""
     channels, network, period = built.channels, built.channels.network, largest_tide(built.channels)[1]
     try:
         with job.solving() as watch:
@@ -76,7 +80,14 @@ def solve(job: Job[HarmonicSettings], built: Built, folder: Path) -> Product:
     job.progress("Solving", 1.0)
     job.progress("Mapping", None)
     mean, swing = tide.mean, np.abs(tide.level).sum(axis=0)
-    tides = Tides(channels, tide.periods, tide.level, tide.discharge, mean.level, 2 * swing)
+    tides = Tides(
+        channels,
+        periods=tide.periods,
+        level=tide.level,
+        discharge=tide.discharge,
+        mean=mean.level,
+        range=2 * swing,
+    )
     recorder = Recorder(channels, job.mesh_file(folder), None, shown="level")
     with recorder.writer:
         for time in np.linspace(0, period, FRAMES + 1) if job.detail == "all" else ():
@@ -124,7 +135,7 @@ def solve(job: Job[HarmonicSettings], built: Built, folder: Path) -> Product:
     story = Story(
         f"The tide in {distance(network.link_length.sum())} of channel, once it repeats itself.",
         [Finding("Peak tidal flow", amount(abs(inflow[mouth]), "m³/s"), text)],
-        [profile_section(Ways(folder / "mesh.nc", frames["reaches"]), frames["stations"], "")],
+        [profile_section(LongProfiles(folder / "mesh.nc", frames["reaches"]), frames["stations"], "")],
         tells_boundaries=True,
     )
     product = replace(product, period=(period, period / FRAMES), story=story)

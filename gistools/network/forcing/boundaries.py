@@ -22,6 +22,8 @@ LEAST_FALL, FEWEST_POINTS = 1.0, 20  # m, and points, that the bed's slope is ta
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class End(Condition):
+    """A boundary condition, with the junction that it is on."""
+
     junction: int
     is_jet: bool = False  # the level of a supercritical inflow
 
@@ -29,12 +31,15 @@ class End(Condition):
 def read_ends(
     inputs: Inputs, topology: Topology, series: Series, snap: float, problems: Problems
 ) -> tuple[list[End], set[int]]:
-    """The sound boundaries, and the junctions that have any boundary at all."""
+    """Read the boundaries, and place each on a reach's end. Faulty rows are reported and left out.
+
+    Also give the junctions that have any boundary at all, faulty or not.
+    """
     layer = inputs.layers.get("boundaries")
     if layer is None:
         return [], set()
     distances, junctions = KDTree(topology.places).query(layer.frame.get_coordinates().to_numpy())
-    ends, served = [], set()
+    ends, boundary_junctions = [], set()
     for row, (distance, junction) in enumerate(zip(distances, junctions.tolist(), strict=True)):
         reach = topology.reaches[topology.end_at(junction)[0]]
         if distance > max(snap, min(50.0, 0.1 * reach.line.length)):
@@ -48,7 +53,7 @@ def read_ends(
             problems.note(
                 f"It was moved {distance:.1f} m, onto the end of '{reach.name}'.", **layer.place(row)
             )
-        served.add(junction)
+        boundary_junctions.add(junction)
         if layer.frame["type"][row] in OUTLETS and topology.degree[junction] > 1:
             problems.error(
                 f"A {layer.frame['type'][row]} boundary needs the end of one reach, but it is on a junction.",
@@ -62,7 +67,7 @@ def read_ends(
             ends.append(End(row, layer.frame["name"][row], "normal_depth", unknown, junction=junction))
         elif layer.frame["type"][row] and (condition := read_condition(inputs, row, series, problems)):
             ends.append(End(**vars(condition), junction=junction))
-    return _pair_up(ends, topology, layer, problems), served
+    return _pair_up(ends, topology, layer, problems), boundary_junctions
 
 
 def with_bed_slope(end: End, topology: Topology, network: Network, layer: Layer, problems: Problems) -> End:
@@ -89,8 +94,8 @@ def with_bed_slope(end: End, topology: Topology, network: Network, layer: Layer,
     slope = float(np.polyfit(at, np.interp(at, away, bed), 1)[0])
     if slope < FLATTEST:
         problems.warning(
-            f"The bed is flat over its last {length:,.0f} m, so the slope of this outfall was taken as {FLATTEST:g}, "
-            "and levels near it are a guess.",
+            f"The bed is flat over its last {length:,.0f} m, so the slope of this outfall was taken as "
+            f"{FLATTEST:g}, and levels near it are a guess.",
             "Put a level boundary there, or a normal_depth one with the true slope.",
             **layer.place(end.row),
         )

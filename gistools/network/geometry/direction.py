@@ -38,9 +38,8 @@ def rough_flows(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the flow that the boundaries drive along each reach, or 0, and whether that is in m³/s.
 
-    The network is solved as a circuit of resistors, for the `typical` value of each discharge.
-    Where levels alone drive the flow, only its sign and its size beside the
-    other reaches' mean anything.
+    The network is solved as a circuit of resistors, for the `typical` value of each discharge. Where levels
+    alone drive the flow, only its sign and its size beside the other reaches' mean anything.
     """
     count, (start, end) = len(topology.places), topology.junctions.T
     gain, potential, fixed = np.zeros(count), np.zeros(count), np.zeros(count, bool)
@@ -66,12 +65,12 @@ def rough_flows(
         if not fixed[members].any():
             fixed[np.flatnonzero(members)[gain[members].argmin()]] = True
 
-    ease = 1 / np.array([reach.line.length for reach in topology.reaches])
-    links = sparse.coo_array((ease, (start, end)), shape=(count, count)).tocsr()
+    conductance = 1 / np.array([reach.line.length for reach in topology.reaches])
+    links = sparse.coo_array((conductance, (start, end)), shape=(count, count)).tocsr()
     matrix = (sparse.diags_array((links + links.T).sum(axis=1)) - links - links.T).tocsr()
     if not fixed.all():
         potential[~fixed] = spsolve(matrix[~fixed][:, ~fixed].tocsc(), (gain - matrix @ potential)[~fixed])
-    flow = ease * (potential[start] - potential[end])
+    flow = conductance * (potential[start] - potential[end])
     measured = np.bincount(topology.system, np.abs(gain))[topology.system[start]] > 0
     return flow * (np.abs(flow) > 1e-9 * np.abs(flow).max()), measured
 
@@ -81,7 +80,8 @@ def largest_flow(
 ) -> RoughFlow:
     """Estimate the flow with every discharge at its peak.
 
-    A reach with none takes its direction from its feature's fall. `falls` is None if all are drawn downstream.
+    A reach with none takes its direction from its feature's fall. `falls` is None if all are drawn
+    downstream.
     """
     flow, measured = rough_flows(topology, ends, sources, lambda values: values[np.abs(values).argmax()])
     forward = np.ones(len(flow), bool)

@@ -25,6 +25,7 @@ USUAL_CELLS, LONGEST_CELL, GREATEST_FALL = 200, 200.0, 0.25
 
 
 def check_size(topology: Topology, grid: Grid, problems: Problems) -> bool:
+    """Tell whether the spacing keeps the number of cells within the limit, and report an error if not."""
     length = sum(reach.line.length for reach in topology.reaches)
     cells = length / (grid.spacing or LONGEST_CELL)
     if cells > MOST_CELLS:
@@ -36,9 +37,7 @@ def check_size(topology: Topology, grid: Grid, problems: Problems) -> bool:
 
 
 def _borrow(topology: Topology, cuts: list[list[Cut]]) -> list[list[Cut]]:
-    """Give each reach the nearest cuts beyond its ends on the same feature, so a confluence does not end
-    them.
-    """
+    """Give each reach the nearest cuts beyond its ends on its feature, so a confluence does not end them."""
     members: dict[int, list[int]] = {}
     for i, reach in enumerate(topology.reaches):
         members.setdefault(reach.feature, []).append(i)
@@ -93,6 +92,7 @@ def _extrapolated(inward: Sequence[Cut], chainage: float) -> float:
 
 def _beyond(
     topology: Topology,
+    *,
     index: int,
     side: int,
     cuts: list[Cut],
@@ -140,7 +140,7 @@ def _chainages(stops: np.ndarray, spacing: float, least: int) -> np.ndarray:
 
 
 def _without_slivers(stops: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Drop a stop that a joint between two lines all but falls on, as its short link would shorten the steps."""
+    """Drop a stop that all but falls on a joint between two lines: its short link would shorten the steps."""
     gaps, keep = np.diff(stops), np.ones(len(stops), bool)
     if len(stops) > 2:
         keep[1] &= gaps[0] > SLIVER * (known[1] - known[0])
@@ -151,18 +151,20 @@ def _without_slivers(stops: np.ndarray, known: np.ndarray) -> np.ndarray:
 def lay_grid(
     topology: Topology,
     cuts: list[list[Cut]],
+    *,
     inflows: Sequence[Place],
     barriers: Sequence[Place],
-    guarded: set[int],
+    boundary_ends: set[int],
     grid: Grid,
     layer: Layer,
     solver: Solver | None,
     problems: Problems,
 ) -> Network:
-    """Points stand at the sections, the inflows and the barriers, and evenly between them.
+    """Lay the computational points along the reaches, and give the network with no structures in it yet.
 
-    A barrier always has a point of its own, and keeps a short way from the `guarded` junctions. `solver` is
-    for steady flow.
+    Points stand at the sections, the inflows and the barriers, and evenly between them. A barrier always has
+    a point of its own, and keeps a short way from the `boundary_ends`, the loose ends that have a boundary.
+    `solver` is for steady flow.
     """
     usual = min(sum(reach.line.length for reach in topology.reaches) / USUAL_CELLS, LONGEST_CELL)
     wanted: dict[int, list[float]] = {}
@@ -180,7 +182,19 @@ def lay_grid(
         across = [
             [(gap, cut) for k, gap, cut in neighbours[end] if k != i] for end in (reach.start, reach.end)
         ]
-        head, tail = (_beyond(topology, i, side, own, across[side], grid, layer, problems) for side in (0, 1))
+        head, tail = (
+            _beyond(
+                topology,
+                index=i,
+                side=side,
+                cuts=own,
+                others=across[side],
+                grid=grid,
+                layer=layer,
+                problems=problems,
+            )
+            for side in (0, 1)
+        )
         open_ends.append(abs(own[-1].chainage - reach.line.length) > EXACT)
         own = head + own + tail
         known, bed = np.array([(cut.chainage, cut.bed) for cut in own]).T
@@ -192,7 +206,10 @@ def lay_grid(
         if all(cut.is_slice for cut in own):  # they are as close as the terrain asks for already
             spacing, stops = grid.spacing or np.diff(known).max(), _without_slivers(stops, known)
         stub = min(STUB, 0.05 * np.ptp(stops), 0.4 * spacing)
-        low, high = stops[0] + stub * (reach.start in guarded), stops[-1] - stub * (reach.end in guarded)
+        low, high = (
+            stops[0] + stub * (reach.start in boundary_ends),
+            stops[-1] - stub * (reach.end in boundary_ends),
+        )
         for barrier in np.unique(np.clip(barred.get(i, []), low, high)):
             if np.abs(stops - barrier).min() > max(min(grid.snap, 0.2 * stub), EXACT):
                 stops = np.union1d(stops, barrier)
@@ -209,18 +226,20 @@ def lay_grid(
         between.append(len(sections) + np.column_stack([before, before + 1]))
         weights.append(np.clip((chainage - known[before]) / np.diff(known)[before], 0, 1))
         usual_losses = NATURAL_LOSSES if own[0].is_slice else (0.0, 0.0)
-        gaps = _ways(own, np.where(np.isnan(losses[reach.feature]), usual_losses, losses[reach.feature]))
+        gaps = _lengths_and_losses(
+            own, np.where(np.isnan(losses[reach.feature]), usual_losses, losses[reach.feature])
+        )
         ways.append(gaps[before[:-1]])
         sections += _stretched(own, gaps)
     way = np.concatenate(ways)
     network = Network(
-        tuple(sections),
-        np.cumsum([0] + [len(chainage) for chainage in chainages]),
-        topology.junctions,
-        np.concatenate(chainages),
-        np.concatenate(beds),
-        np.concatenate(between),
-        np.concatenate(weights),
+        sections=tuple(sections),
+        first_point=np.cumsum([0] + [len(chainage) for chainage in chainages]),
+        junctions=topology.junctions,
+        chainage=np.concatenate(chainages),
+        bed=np.concatenate(beds),
+        between=np.concatenate(between),
+        weight=np.concatenate(weights),
         refine=grid.interpolate,
         ways=None if (way == (1, 1, 1, 0, 0)).all() else way,
         mixed=solver is None or solver.regime == "mixed",
@@ -229,8 +248,8 @@ def lay_grid(
     return _merged(network, np.array(open_ends)) if solver and solver.junctions == "energy" else network
 
 
-def _ways(cuts: list[Cut], losses: np.ndarray) -> np.ndarray:
-    """A row of `Network.ways` for the gap below each cut but the last."""
+def _lengths_and_losses(cuts: list[Cut], losses: np.ndarray) -> np.ndarray:
+    """Give the flow lengths and losses in the gap below each cut but the last, as rows of `Network.ways`."""
     lengths = np.array([cut.lengths for cut in cuts[:-1]]) / np.diff([cut.chainage for cut in cuts])[:, None]
     lengths[:, 1] = np.nan_to_num(lengths[:, 1], nan=1.0)
     own = np.array([cut.losses for cut in cuts[:-1]])
@@ -241,7 +260,10 @@ def _ways(cuts: list[Cut], losses: np.ndarray) -> np.ndarray:
 
 
 def _stretched(cuts: list[Cut], ways: np.ndarray) -> list[Section]:
-    """Each section stores water for half of the gap on either side."""
+    """Scale the storage of each section's overbanks by their flow lengths.
+
+    Each section stores water for half of the gap on either side.
+    """
     lengths = np.pad(ways[:, :3] * np.diff([cut.chainage for cut in cuts])[:, None], ((1, 1), (0, 0)))
     around = lengths[1:] + lengths[:-1]
     stretches = [(left, right) for left, right in (around[:, [0, 2]] / around[:, [1]]).round(4).tolist()]
@@ -264,7 +286,7 @@ def _merged(network: Network, open_ends: np.ndarray) -> Network:
 
 
 def locate(network: Network, place: Place) -> tuple[int, float]:
-    """The link at a place, and the share of the way along it. Basin i counts as link −1 − i."""
+    """Give the link at a place, and the share of the way along it. Basin i counts as link −1 − i."""
     if place.reach == BASIN:
         return -1 - int(place.chainage), 0.0
     first, stop = network.first_point[place.reach : place.reach + 2]
@@ -276,7 +298,7 @@ def locate(network: Network, place: Place) -> tuple[int, float]:
 
 
 def overhang(network: Network, place: Place) -> float:
-    """How far a place lies beyond its reach's points, which may stop at the outermost sections."""
+    """Give how far a place lies beyond its reach's points, which may stop at the outermost sections (m)."""
     if place.reach == BASIN:
         return 0.0
     first, last = network.chainage[network.end_points[place.reach]]

@@ -36,6 +36,7 @@ class Reach:
     flipped: bool = False
 
     def reversed(self) -> Reach:
+        """Give the reach turned round, with its chainage counted from the feature's other end."""
         chainage = max(self.feature_length - self.chainage - self.line.length, 0.0)
         return replace(
             self, line=self.line.reverse(), start=self.end, end=self.start, chainage=chainage, flipped=True
@@ -44,15 +45,19 @@ class Reach:
 
 @dataclass(frozen=True)
 class Topology:
+    """The plan of a network: its reaches, and the coordinates of the junctions where they end."""
+
     reaches: tuple[Reach, ...]
     places: np.ndarray  # (junctions, 2)
 
     @cached_property
     def junctions(self) -> np.ndarray:
+        """The junctions at the start and the end of each reach, with a row for each reach."""
         return np.array([(reach.start, reach.end) for reach in self.reaches])
 
     @cached_property
     def degree(self) -> np.ndarray:
+        """The number of reach ends at each junction. A loose end has 1."""
         return np.bincount(self.junctions.ravel())
 
     @cached_property
@@ -62,10 +67,12 @@ class Topology:
 
     @cached_property
     def lines(self) -> np.ndarray:
+        """The centreline of each reach."""
         return np.array([reach.line for reach in self.reaches], object)
 
     @cached_property
     def tree(self) -> shapely.STRtree:
+        """A spatial index of the centrelines."""
         return shapely.STRtree(self.lines)
 
     @cached_property
@@ -81,11 +88,12 @@ class Topology:
         return np.unique(self.junctions.ravel(), return_index=True)[1]
 
     def end_at(self, junction: int | np.integer) -> tuple[int, int]:
-        """A reach that ends at a junction, and which end it is: 0 its start, 1 its end."""
+        """Give a reach that ends at a junction, and which end it is: 0 its start, 1 its end."""
         return divmod(int(self._first_end[junction]), 2)
 
 
 def groups(count: int, pairs: np.ndarray) -> np.ndarray:
+    """Give each of `count` items the number of its connected group, where `pairs` lists those joined."""
     graph = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.reshape(-1, 2).T)), shape=(count, count))
     return csgraph.connected_components(graph, directed=False)[1]
 
@@ -94,16 +102,17 @@ class Noded(NamedTuple):
     """Lines as a network, and what had to be done to make them meet."""
 
     topology: Topology
-    splits: list[
-        tuple[int, float, int, Point]
-    ]  # a line, how far along it, the line that joins there, and the place
-    moves: list[
-        tuple[int, float, Point]
-    ]  # an end (twice its line, plus one for the last), how far, and from where
+    # A line, how far along it, the line that joins there, and the place.
+    splits: list[tuple[int, float, int, Point]]
+    # An end (twice its line, plus one for the last), how far it moved, and from where.
+    moves: list[tuple[int, float, Point]]
 
 
 def connect(layer: Layer, snap: float, problems: Problems, quiet: bool = False) -> Topology:
-    """Join line ends that meet, and split a line where another ends on it; `quiet` leaves those splits untold."""
+    """Join line ends that meet, and split a line where another ends on it.
+
+    Each move and split gets a note, but `quiet` leaves out those of the splits.
+    """
     names = layer.columns["name"]
     topology, splits, moves = node_lines(shapely.force_2d(layer.frame.geometry.to_numpy()), snap, names)
     for line, along, other, place in () if quiet else splits:
@@ -119,19 +128,19 @@ def connect(layer: Layer, snap: float, problems: Problems, quiet: bool = False) 
 def node_lines(lines: np.ndarray, snap: float, names: np.ndarray | None = None) -> Noded:
     """Make reaches of lines: ends within `snap` of each other, or of another line, meet at a junction."""
     length = shapely.length(lines)
-    reach_of_snap = np.maximum(np.minimum(snap, SNAP_SHARE * length), EXACT)
+    snap_distance = np.maximum(np.minimum(snap, SNAP_SHARE * length), EXACT)
     ends = shapely.get_coordinates(shapely.get_point(lines[:, None], [0, -1]).ravel())
 
     pairs = KDTree(ends).query_pairs(max(snap, EXACT), output_type="ndarray")
     gaps = np.hypot(*(ends[pairs[:, 0]] - ends[pairs[:, 1]]).T)
-    junction = groups(len(ends), pairs[gaps <= reach_of_snap[pairs // 2].min(axis=1, initial=np.inf)])
+    junction = groups(len(ends), pairs[gaps <= snap_distance[pairs // 2].min(axis=1, initial=np.inf)])
     first_end = np.unique(junction, return_index=True)[1]
     places, splits = ends[first_end], []
 
     cuts: dict[int, list[tuple[float, int]]] = {}
     tree, points = shapely.STRtree(lines), shapely.points(places)
     tolerance = np.full(len(places), np.inf)
-    np.minimum.at(tolerance, junction, np.repeat(reach_of_snap, 2))
+    np.minimum.at(tolerance, junction, np.repeat(snap_distance, 2))
     merged = np.arange(len(places))
     for j, line in tree.query(points, "dwithin", tolerance).T:
         along = lines[line].project(points[j])
@@ -191,13 +200,13 @@ def _check_crossings(topology: Topology, layer: Layer, snap: float, problems: Pr
 
 
 def check_loose_ends(
-    topology: Topology, served: set[int], layer: Layer, snap: float, problems: Problems
+    topology: Topology, boundary_junctions: set[int], layer: Layer, snap: float, problems: Problems
 ) -> None:
     """Tell of each end that has no boundary: it is closed, unless it was meant to join another line."""
     near = 10 * max(snap, 1.0)
     told: set[int] = set()
     for junction in np.flatnonzero(topology.degree == 1).tolist():
-        if junction in served:
+        if junction in boundary_junctions:
             continue
         index, side = topology.end_at(junction)
         reach, point = topology.reaches[index], Point(topology.places[junction])

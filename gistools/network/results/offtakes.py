@@ -13,7 +13,7 @@ import shapely
 from scipy.integrate import cumulative_trapezoid
 
 from gistools.network.results.layers import Layers
-from gistools.network.results.structures import MOST_ROWS, Log
+from gistools.network.results.structures import MOST_ROWS, OperationLog
 from gistools.problems import Problems, listing
 from gistools.report.blocks import Finding, Section, Table
 from gistools.report.wording import NO_VALUE, count, figure, fixed
@@ -31,7 +31,7 @@ def _classed(values: np.ndarray, breaks: tuple[float, float], names: tuple[str, 
 
 
 def _mean(values: np.ndarray, weights: np.ndarray, axis: int = 0) -> np.ndarray:
-    """NaN where nothing has weight."""
+    """Give the weighted mean of the finite values, or NaN where nothing has weight."""
     weights = np.where(np.isfinite(values) & np.isfinite(weights), weights, 0)
     total = weights.sum(axis=axis)
     return (np.where(weights > 0, values, 0) * weights).sum(axis=axis) / np.where(total > 0, total, np.nan)
@@ -44,7 +44,7 @@ def _variation(values: np.ndarray, weights: np.ndarray, axis: int) -> np.ndarray
 
 
 def indicators(delivered: np.ndarray, demanded: np.ndarray) -> tuple[dict[str, np.ndarray], float]:
-    """The offtakes' columns and the scheme's equity, from volumes with a row for each step."""
+    """Give the offtakes' columns and the scheme's equity, from volumes with a row for each step."""
     # The tail of a ramp is no turn.
     due = demanded > 0.05 * np.nan_to_num(demanded).max(axis=0)
     share = delivered / np.where(due, demanded, np.nan)
@@ -60,7 +60,7 @@ def indicators(delivered: np.ndarray, demanded: np.ndarray) -> tuple[dict[str, n
 
 
 def _demanded(times: np.ndarray, demand: np.ndarray | None, outputs: np.ndarray | None) -> np.ndarray:
-    """In each output step, or each steady flow."""
+    """Give the volume demanded in each output step, or the discharge in each steady flow."""
     if demand is None:
         return np.full(len(times) if outputs is None else len(outputs) - 1, np.nan)
     if outputs is None:
@@ -71,20 +71,21 @@ def _demanded(times: np.ndarray, demand: np.ndarray | None, outputs: np.ndarray 
     )
 
 
-def with_offtakes(product: Product, layers: Layers, log: Log, problems: Problems) -> Product:
+def with_offtakes(product: Product, layers: Layers, log: OperationLog, problems: Problems) -> Product:
+    """Add the layer `offtakes` and its indicators to the results, and warn of those that go short."""
     channels, found, unsteady = layers.channels, log.structures, product.period is not None
     built = [i for i, one in enumerate(channels.structures) if one.is_offtake]
     built.sort(key=lambda i: channels.structures[i].given.row)
     drawn = [i for i, feed in enumerate(channels.feeds) if feed.values.min() < 0]
     if not built and not drawn:
         return product
-    worked, feeds = [channels.structures[i] for i in built], [channels.feeds[i] for i in drawn]
-    names = np.array([*(one.given.name for one in worked), *(feed.name for feed in feeds)], object)
-    shapes = [one.given.fields["geometry"] for one in worked]
+    operated, feeds = [channels.structures[i] for i in built], [channels.feeds[i] for i in drawn]
+    names = np.array([*(one.given.name for one in operated), *(feed.name for feed in feeds)], object)
+    shapes = [one.given.fields["geometry"] for one in operated]
     shapes += [
         channels.inputs.layers["sources"].frame.geometry[feed.row].representative_point() for feed in feeds
     ]
-    demands = [*(one.demand for one in worked), *(np.maximum(-feed.values, 0) for feed in feeds)]
+    demands = [*(one.demand for one in operated), *(np.maximum(-feed.values, 0) for feed in feeds)]
     demanded = np.column_stack(
         [_demanded(channels.series.times, one, log.times if unsteady else None) for one in demands]
     )
@@ -109,7 +110,7 @@ def with_offtakes(product: Product, layers: Layers, log: Log, problems: Problems
             }
         rows.append(columns)
         equity.append(spread)
-    types = [*(one.given.structure.type for one in worked), *["source"] * len(feeds)]
+    types = [*(one.given.structure.type for one in operated), *["source"] * len(feeds)]
     frame = layers.frame(shapely.force_2d(shapes), {"name": names, "type": types}, rows)
     styles = ["level_sensitivity_class", "opening_sensitivity_class", "adequacy_class"][
         : 2 + any(d is not None for d in demands)
@@ -119,10 +120,10 @@ def with_offtakes(product: Product, layers: Layers, log: Log, problems: Problems
         "offtakes",
         "Offtakes",
         frame,
-        "offtakes",
-        styles[0],
-        tuple(styles[1:]),
-        bool(built),
+        style="offtakes",
+        quantity=styles[0],
+        alternatives=tuple(styles[1:]),
+        visible=bool(built),
         shown_profile=layers.shown,
     )
     scheme = {

@@ -9,7 +9,7 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
-from gistools.network.results.long_profile import LongProfile, Ways
+from gistools.network.results.long_profile import LongProfile, LongProfiles
 from gistools.report.blocks import COLOURS, EARTH, GROUND, WATER, Chart, Section, Series, Table
 from gistools.report.history import charted_stations, time_chart
 from gistools.report.maps import some_flows
@@ -20,20 +20,23 @@ from gistools.writing.qgis.thinning import STILL
 MOST_BRANCHES = 4  # profiles besides the longest way
 
 
-def profile_section(ways: Ways, stations: pd.DataFrame, shown: str) -> Section:
-    main = ways.along()
-    lengths = ways.segments.groupby("name", sort=False)["length"].sum()
+def profile_section(long_profiles: LongProfiles, stations: pd.DataFrame, shown: str) -> Section:
+    """Make the report's long profiles: the longest way downstream, and the longest other reaches."""
+    main = long_profiles.along()
+    lengths = long_profiles.segments.groupby("name", sort=False)["length"].sum()
     others = lengths.drop(main.segments["name"].unique())
-    profiles = [main, *(ways.along([name]) for name in others.nlargest(MOST_BRANCHES).index)]
+    profiles = [main, *(long_profiles.along([name]) for name in others.nlargest(MOST_BRANCHES).index)]
     text = "The bed and the water surface, seen from the side. Heights are exaggerated."
     if len(others) > MOST_BRANCHES:
         text += f" Shown are the longest way downstream and the {MOST_BRANCHES} longest other reaches."
     stations = stations.drop_duplicates("name")
-    first, *rest = (_profile_chart(ways, one, stations, shown) for one in profiles)
+    first, *rest = (_profile_chart(long_profiles, one, stations, shown) for one in profiles)
     return Section("Long profiles", text, [first, *(replace(one, small=len(rest) > 1) for one in rest)])
 
 
-def _profile_chart(ways: Ways, profile: LongProfile, stations: pd.DataFrame, shown: str) -> Chart:
+def _profile_chart(
+    long_profiles: LongProfiles, profile: LongProfile, stations: pd.DataFrame, shown: str
+) -> Chart:
     unit, size = ("km", 1000) if profile.distance[-1] > 3000 else ("m", 1)
     x, segments = profile.distance / size, profile.segments
     if "max_level" in segments:
@@ -45,8 +48,8 @@ def _profile_chart(ways: Ways, profile: LongProfile, stations: pd.DataFrame, sho
             Series("Lowest level", at, low, mark="dashes"),
         ]
     else:
-        flows = some_flows(ways.flows, shown, len(COLOURS))
-        levels = {name: profile.read("level", ways.flows.index(name)) for name in flows}
+        flows = some_flows(long_profiles.flows, shown, len(COLOURS))
+        levels = {name: profile.read("level", long_profiles.flows.index(name)) for name in flows}
         water = [
             Series(name, x, level, colour, fill=WATER)
             for (name, level), colour in zip(
@@ -73,7 +76,7 @@ def _to_ends(profile: LongProfile, levels: np.ndarray) -> np.ndarray:
 
 
 def landmarks(profile: LongProfile, stations: pd.DataFrame) -> list[tuple[float, str]]:
-    """The stations on a profile, and how far along it they are."""
+    """List the stations on a profile, each as its distance along it and its name."""
     reach, chainage, length = (profile.segments[name].to_numpy() for name in ("name", "chainage", "length"))
     found, middles = [], profile.middles
     for name, own in stations[stations["reach"].isin(reach)].groupby("reach"):
@@ -88,7 +91,10 @@ def landmarks(profile: LongProfile, stations: pd.DataFrame) -> list[tuple[float,
 def station_section(
     stations: pd.DataFrame, tables: Mapping[str, pd.DataFrame], start: datetime | None
 ) -> list[Section]:
-    """`stations` is the results layer, and `tables` holds the tables `stations` and `fit`."""
+    """Make the report's section on the stations, as a list that is empty if there are none.
+
+    `stations` is the results layer, and `tables` holds the tables `stations` and `fit`.
+    """
     if stations.empty:
         return []
     if "max_level" not in stations:

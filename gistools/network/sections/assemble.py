@@ -16,7 +16,7 @@ from gistools.network.geometry.locate import check_crossing_sections, heading, p
 from gistools.network.geometry.topology import EXACT, Reach, Topology
 from gistools.network.sections.blocks import with_blocks
 from gistools.network.sections.generate import generate
-from gistools.network.sections.ground import Ground, along, friction_of, read_grounds
+from gistools.network.sections.ground import SectionGround, along, friction_of, read_grounds
 from gistools.problems import Problems, listing
 from gistools.reading.inputs import Inputs
 from gistools.reading.tables.owners import rows_by_owner
@@ -55,11 +55,14 @@ class Survey(NamedTuple):
     feature: int
     chainage: float  # along the feature
     part: float  # the chainage of its reach's middle, which tells two reaches at a joint apart
-    ground: Ground
+    ground: SectionGround
 
 
 class Cutter:
-    """Reads the sections first, as their bed levels help to tell which way the lines run."""
+    """Gives each reach its sections.
+
+    It reads the user's sections when it is made, as their bed levels help to tell which way the lines run.
+    """
 
     def __init__(
         self, inputs: Inputs, topology: Topology, grid: Grid, problems: Problems, steady: bool = True
@@ -103,7 +106,7 @@ class Cutter:
         return list(self.layer.frame.itertuples())
 
     def falls(self) -> dict[int, float]:
-        """How far the bed falls along each feature as drawn, by the best evidence there is."""
+        """Give how far the bed falls along each feature as drawn (m), by the best evidence there is."""
         falls = {}
         for feature, given in enumerate(self._features):
             line, surveys = given.geometry, self.surveys.get(feature, [])
@@ -118,7 +121,7 @@ class Cutter:
         return falls
 
     def from_terrain(self, topology: Topology) -> list[int]:
-        """List the reaches that have neither sections nor a canal's shape, if there is a terrain to give one."""
+        """List the reaches that have neither sections nor a canal's shape, if a terrain can give one."""
         return [
             i
             for i, reach in enumerate(topology.reaches)
@@ -192,11 +195,11 @@ class Cutter:
             line, ground = line.reverse(), ground.mirrored(line.length)
             self._turned.append(given["name"])
         banks = np.array([given["left_bank"], given["right_bank"]])
-        slack = 0.01 * np.ptp(ground.offset)
+        tolerance = 0.01 * np.ptp(ground.offset)
         if (
             banks[0] >= banks[1]
-            or (banks < min(ground.offset[0], 0) - slack).any()
-            or (banks > max(ground.offset[-1], line.length) + slack).any()
+            or (banks < min(ground.offset[0], 0) - tolerance).any()
+            or (banks > max(ground.offset[-1], line.length) + tolerance).any()
         ):
             self.problems.error(
                 f"Its banks, at {banks[0]:g} and {banks[1]:g} m, do not fit its offsets of "
@@ -212,7 +215,15 @@ class Cutter:
         lengths = tuple(given[name] or np.nan for name in ("left_length", "channel_length", "right_length"))
         losses = given["contraction"], given["expansion"]
         return Cut(
-            chainage, section.bed, section, given["name"], line, survey.row, ground.source, lengths, losses
+            chainage,
+            section.bed,
+            section,
+            name=given["name"],
+            line=line,
+            row=survey.row,
+            source=ground.source,
+            lengths=lengths,
+            losses=losses,
         )
 
     def _friction(self, reach: Reach) -> Friction:
@@ -222,8 +233,11 @@ class Cutter:
             self.problems.missing("It has no friction.", cure, **self.layer.place(reach.feature, "manning"))
         return friction or Friction.manning(1)  # after an error, any friction lets the other checks go on
 
-    def _section(self, reach: Reach, ground: Ground, given: Any = None) -> Section:
-        """The survey's friction goes before the section's, and that before the reach's."""
+    def _section(self, reach: Reach, ground: SectionGround, given: Any = None) -> Section:
+        """Make the solver's section from the ground, with its banks and friction.
+
+        The survey's friction goes before the section's, and that before the reach's.
+        """
         owners = [owner for owner in (given, self._features[reach.feature]) if owner is not None]
         left_n, right_n, storage = (
             next((value for owner in owners if not np.isnan(value := getattr(owner, name))), np.nan)
@@ -295,13 +309,19 @@ class Cutter:
         for drawn in self.inputs.kept(
             ("generated", index),
             [reach.line, chainages.tobytes(), half_width, terrain, lines],
-            lambda: list(generate(topology, index, chainages, half_width, terrain, lines)),
+            lambda: list(
+                generate(topology, index, chainages, half_width=half_width, terrain=terrain, avoid=lines)
+            ),
         ):
             nearest = min(avoid, key=lambda cut: abs(cut.chainage - drawn.chainage), default=None)
             given = None if nearest is None else self._unbanked(nearest.row)
             section = self._section(reach, drawn.ground, given)
             name = f"{reach.name} {reach.chainage + drawn.chainage:.0f}"
-            cuts.append(Cut(drawn.chainage, section.bed, section, name, drawn.line, -1, "terrain"))
+            cuts.append(
+                Cut(
+                    drawn.chainage, section.bed, section, name=name, line=drawn.line, row=-1, source="terrain"
+                )
+            )
         return cuts
 
     def _unbanked(self, row: int) -> Any:

@@ -16,7 +16,7 @@ from scipy import ndimage
 from shapely import LineString
 
 from gistools.network.geometry.topology import Topology
-from gistools.network.sections.ground import Ground, along, drape, thinned
+from gistools.network.sections.ground import SectionGround, along, drape, thinned
 from gistools.reading.rasters.terrain import Terrain
 
 RINGS = 12  # vertices on each side of the river
@@ -26,14 +26,16 @@ DIVIDE = 3.0  # m: ground that falls this far behind a ridge belongs to another 
 SHORT = 0.6  # a section left with less than this share of the valley floor would act as a false constriction
 
 
-class Drawn(NamedTuple):
+class DrawnSection(NamedTuple):
+    """A section drawn across the terrain: its chainage, its line and the ground under it."""
+
     chainage: float
     line: LineString
-    ground: Ground
+    ground: SectionGround
 
 
 def smoothed(line: LineString, chainages: np.ndarray, scale: float) -> tuple[np.ndarray, np.ndarray]:
-    """Points of a line smoothed over `scale`, and the unit normals that point to its left."""
+    """Give points of a line smoothed over `scale`, and the unit normals that point to its left."""
     known = np.linspace(0, line.length, max(int(8 * line.length / scale), 8))
     width = scale / known[1]
     pad = int(4 * width) + 1
@@ -48,7 +50,7 @@ def smoothed(line: LineString, chainages: np.ndarray, scale: float) -> tuple[np.
 
 
 class _Half(NamedTuple):
-    """From the river outward."""
+    """One side of a section, from the river outward."""
 
     line: LineString
     distance: np.ndarray
@@ -81,8 +83,8 @@ def generate(
     half_width: float,
     terrain: Terrain,
     avoid: list[LineString],
-) -> list[Drawn]:
-    """Sections at those chainages where a sound one fits. They cross none of the lines to `avoid`."""
+) -> list[DrawnSection]:
+    """Draw sections at those chainages where a sound one fits. They cross none of the lines to `avoid`."""
     river, ends = topology.lines[reach], topology.degree[topology.junctions[reach]]
     channel = min(10 * terrain.cell_size, half_width / 2, river.length / 8)
     # At a confluence, a line across one river runs along the other.
@@ -112,7 +114,7 @@ def generate(
                 kept[rank] = _line(left, right)
                 offset = left.offset[-1] + np.r_[-left.offset[:0:-1], right.offset]
                 drawn.append(
-                    Drawn(
+                    DrawnSection(
                         chainages[i],
                         kept[rank],
                         thinned(offset, np.r_[left.elevation[:0:-1], right.elevation]),

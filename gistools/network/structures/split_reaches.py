@@ -18,30 +18,38 @@ from gistools.network.geometry.locate import BASIN, Place
 from gistools.network.geometry.topology import EXACT, Topology
 from gistools.network.sections.assemble import Cut
 from gistools.network.structures.basins import Basin
-from gistools.network.structures.locate import AWAY, Sited
+from gistools.network.structures.locate import AWAY, PlacedStructure
 from gistools.problems import Problems
 from gistools.reading.inputs import Layer
 from solvers.channel.network import OUTSIDE, Network, StructureSite
 
 
 class Split:
-    """`guarded` are the loose ends with a boundary: a structure there stands at the next point inside."""
+    """Cuts the reaches into parts at their structures, and maps places and points onto the parts.
+
+    `boundary_ends` are the loose ends with a boundary: a structure there stands at the next point in.
+    """
 
     def __init__(
-        self, topology: Topology, network: Network, sited: list[Sited], basins: list[Basin], guarded: set[int]
+        self,
+        topology: Topology,
+        network: Network,
+        placed: list[PlacedStructure],
+        basins: list[Basin],
+        boundary_ends: set[int],
     ) -> None:
-        self._whole, self._unsplit, self._sited, self._basins, self._guarded = (
+        self._whole, self._unsplit, self._placed, self._basins, self._boundary_ends = (
             topology,
             network,
-            sited,
+            placed,
             basins,
-            guarded,
+            boundary_ends,
         )
         self._barriers: dict[int, float] = {}  # the chainage as drawn of what stands across each point
-        for one in sited:
+        for one in placed:
             if one.across:
                 self._barriers.setdefault(self._point(one.start), one.start.chainage)
-        places = [place for one in sited for place in (one.start, one.end) if place.reach >= 0]
+        places = [place for one in placed for place in (one.start, one.end) if place.reach >= 0]
         points = np.unique(np.array([self._point(place) for place in places], int))
         self._cut = points[network.junction[points] < 0]
         copies = 1 + np.isin(np.arange(len(network.bed)), self._cut)
@@ -64,7 +72,7 @@ class Split:
         network = self._unsplit
         link, share = locate(network, place)
         point = int(network.link_start[link]) + round(share)
-        if network.junction[point] in self._guarded:
+        if network.junction[point] in self._boundary_ends:
             point += 1 if point == network.first_point[place.reach] else -1
         return point
 
@@ -84,7 +92,7 @@ class Split:
         return Topology(tuple(reaches), np.concatenate(places))
 
     def moved(self, place: Place) -> Place:
-        """A place on the parts. At a structure, it is on the side upstream."""
+        """Give the place on the parts for one on the whole reaches. At a structure, it is upstream."""
         if place.reach < 0:
             return place
         first, stop = np.searchsorted(self._parent, [place.reach, place.reach + 1])
@@ -96,6 +104,7 @@ class Split:
         )
 
     def cuts(self, cuts: list[list[Cut]]) -> list[list[Cut]]:
+        """Share the sections of the whole reaches out among their parts."""
         parts: list[list[Cut]] = [[] for _ in self._parent]
         for i, own in enumerate(cuts):
             for cut in own:
@@ -104,7 +113,7 @@ class Split:
         return parts
 
     def _ends(self, point: int) -> tuple[int, int] | None:
-        """Of a structure across a point: its two sides, if the point is inside a reach."""
+        """Give the two sides of a structure across a point, or None if the point is at a junction."""
         return (
             (int(self._new[point]), int(self._new[point]) + 1) if self._unsplit.junction[point] < 0 else None
         )
@@ -132,15 +141,15 @@ class Split:
         below = self._ends(point) and place.chainage > self._barriers.get(point, np.inf) + EXACT
         return int(self._new[point]) + bool(below)
 
-    def network(self, layer: Layer | None, problems: Problems) -> tuple[Network, list[Sited]]:
-        """With the structures in its own order."""
+    def network(self, layer: Layer | None, problems: Problems) -> tuple[Network, list[PlacedStructure]]:
+        """Give the network with its structures and basins, and the structures in the network's order."""
         old, source, (junction, before) = self._unsplit, self._source, self._junctions()
         remaining = dict(zip(junction.tolist(), range(len(junction)), strict=True))
         members, groups = (
             np.bincount(junction[junction >= 0]),
-            dict[tuple[int, int, bool, bool], list[Sited]](),
+            dict[tuple[int, int, bool, bool], list[PlacedStructure]](),
         )
-        for one in self._sited:
+        for one in self._placed:
             assert layer is not None
             if one.across:
                 start, end = self._sides(self._point(one.start), remaining, before)
@@ -172,20 +181,20 @@ class Split:
         junction[junction >= 0] = np.unique(junction[junction >= 0], return_inverse=True)[1]
         own, parts = len(old.sections) + np.arange(len(self._basins)), np.diff(self._first)
         network = Network(
-            (*old.sections, *(basin.section for basin in self._basins)),
-            self._first,
-            junction[np.column_stack([self._first[:-1], self._first[1:] - 1])],
-            np.r_[old.chainage[source] - np.repeat(self._offset, parts), 0.0 * own],
-            np.r_[bed, [basin.section.bed for basin in self._basins]],
-            np.r_[between, np.column_stack([own, own])],
-            np.r_[weight, 0.0 * own],
-            old.refine,
-            junction[len(source) :],
-            tuple(
+            sections=(*old.sections, *(basin.section for basin in self._basins)),
+            first_point=self._first,
+            junctions=junction[np.column_stack([self._first[:-1], self._first[1:] - 1])],
+            chainage=np.r_[old.chainage[source] - np.repeat(self._offset, parts), 0.0 * own],
+            bed=np.r_[bed, [basin.section.bed for basin in self._basins]],
+            between=np.r_[between, np.column_stack([own, own])],
+            weight=np.r_[weight, 0.0 * own],
+            refine=old.refine,
+            basins=junction[len(source) :],
+            sites=tuple(
                 StructureSite(*key[:2], tuple(one.given.structure for one in group), key[2:])
                 for key, group in groups.items()
             ),
-            self._ways(),
+            ways=self._ways(),
             mixed=old.mixed,
             plain=old.plain,
         )
@@ -199,7 +208,7 @@ class Split:
         old = self._unsplit
         barrels = {
             self._point(one.start): one.given.structure.length
-            for one in self._sited
+            for one in self._placed
             if one.across and one.given.structure.length
         }
         if old.refine or old.ways is None:
@@ -230,7 +239,7 @@ class Split:
                     weight[side], bed[side] = share, sections[between[side, share]].bed
 
     def boundary_point(self, junction: int, network: Network) -> int:
-        """The lowest reach end at a junction of the topology that no structure closes off."""
+        """Give the lowest reach end at a junction of the topology that no structure closes off."""
         points = network.end_points[self.topology.junctions == junction]
         open_ends = [point for point in points.tolist() if self._source[point] not in self._barriers]
         return min(open_ends or points.tolist(), key=lambda point: network.bed[point])
