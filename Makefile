@@ -28,6 +28,7 @@ plugin: .venv/tools
 benchmark: .venv/tools
 	$(BIN)/pip install --quiet --editable '.[benchmark]'
 	$(BIN)/python -m benchmarks.network
+	$(BIN)/python -m benchmarks.rivers
 	$(BIN)/python -m benchmarks.structures
 	$(BIN)/python -m benchmarks.quality
 	$(BIN)/python -m benchmarks.groundwater

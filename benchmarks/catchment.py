@@ -54,7 +54,7 @@ def _streams(side: float, random: np.random.Generator) -> list[tuple[np.ndarray,
 
 
 def write_catchment(folder: Path, side: float) -> tuple[Path, Path]:
-    """Write dem.tif and rivers.gpkg for a square of some metres. The lines are off, in pieces, and drawn both ways."""
+    """Write dem.tif and rivers.gpkg for a square of some metres. The lines are untidy, as downloaded."""
     random, count = np.random.default_rng(1), int(side / CELL)
     streams = _streams(side, random)
     transform = rasterio.Affine(CELL, 0, 0, 0, -CELL, count * CELL)

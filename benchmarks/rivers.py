@@ -26,7 +26,7 @@ FLOW_PER_KM2 = 0.6  # m³/s
 
 
 def run(folder: Path) -> None:
-    """Run the catchment in a folder, and print the seconds, the peak memory in MB, and the map's share of the water."""
+    """Run the catchment in a folder, and print the seconds, the peak MB, and map over model volume."""
     with rasterio.open(folder / "dem.tif") as dem:
         area = dem.width * dem.height * dem.res[0] ** 2 / 1e6
     began = time.perf_counter()
@@ -78,7 +78,8 @@ def against_2d() -> None:
         overlap, level = catchments.agreement(network, flood)
         print(
             f"| {name} | {overlap:.3f} | {level:.3f} | {catchments.volume_ratio(network):.3f} | "
-            f"{catchments.change_with_half_the_spacing(name, network):.3f} | {ours:.1f} | {theirs:.0f} | {theirs / ours:.0f} |"
+            f"{catchments.change_with_half_the_spacing(name, network):.3f} | {ours:.1f} | {theirs:.0f} | "
+            f"{theirs / ours:.0f} |"
         )
 
 

@@ -60,7 +60,7 @@ class Model:
         return self._runner(out, progress).check()
 
     def prepare(self, out: str | os.PathLike[str], *, progress: Progress | None = None) -> list[Problem]:
-        """Write the network that [prepare] and [flows] make to the GeoPackage `out`, and return what was done.
+        """Write the prepared network to the GeoPackage `out`, and return what was done to make it.
 
         It gets the layers `reaches`, `boundaries` and `sources`, which a model can use as they are or once
         edited, and `conditioning` and `problems` to look at. Raises InputError, after writing the file if

@@ -66,8 +66,10 @@ def _ground(streams: list[Stream]) -> np.ndarray:
             else stream.points
         )
         off_axis, abreast = (part.reshape(x.shape) for part in KDTree(smooth).query(cells))
-        hillside = 14 * np.logaddexp(0, (off_axis - stream.floor[abreast] - 25) / 14)
-        bed = ndimage.gaussian_filter(stream.bed[abreast], 1.0)
+        floor = ndimage.gaussian_filter(stream.floor[abreast], 6.0)
+        hillside = 14 * np.logaddexp(0, (off_axis - floor - 25) / 14)
+        near, far = (ndimage.gaussian_filter(stream.bed[abreast], cells) for cells in (1.0, 14.0))
+        bed = far + (near - far) * np.exp(-hillside / 60)  # or the hills would have cliffs inside each bend
         valleys.append(bed + stream.banks + 0.004 * off_axis + 95 * np.tanh(hillside / 650))
         channels.append(stream.bed[nearest] + stream.banks * (np.maximum(away - 4, 0) / 9) ** 1.5)
     land = np.min(valleys, axis=0)

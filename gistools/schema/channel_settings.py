@@ -27,7 +27,11 @@ class Grid(Table):
         gt=0,
     )
     section_width: float | None = setting(
-        None, "Greatest length of a generated section; default: from the size of the flow", "m", 400, gt=0
+        None,
+        "Greatest width of valley that a generated section takes in; default: from the flow",
+        "m",
+        400,
+        gt=0,
     )
 
 
@@ -95,7 +99,7 @@ class Prepare(Table):
     )
     search: float | None = setting(
         None,
-        "Farthest that a line is moved to the valley bottom; 0 is not at all; default: 200",
+        "Farthest that a line is moved to the valley bottom; 0 is not at all; default: 200, or two cells",
         "m",
         100,
         ge=0,

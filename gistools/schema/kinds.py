@@ -55,7 +55,7 @@ class Kind:
         return next(role for role in self.roles if role.name == name)
 
     def preparing(self, settings: Settings) -> Kind:
-        """Give the kind as [prepare] and [flows] need it: reaches may be traced, be in parts, and have a flow."""
+        """Give the kind as [prepare] and [flows] need it: reaches may be traced, in parts, with a flow."""
         if not isinstance(settings, SteadySettings) or settings.preparation is None:
             return self
         flow = (OWN_FLOW,) * (settings.flows.field is not None)

@@ -1,1 +1,1 @@
-"""The terrain as a grid in memory, and what is read off it or cut into it. The user's file is never changed."""
+"""The terrain as a grid in memory, and what is read off it or cut into it. The file never changes."""

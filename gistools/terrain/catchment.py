@@ -49,7 +49,7 @@ class Catchment:
         return way_down(self.drainage.receiver, cell, self._nowhere, most)
 
     def way_down(self, start: np.ndarray, length: float) -> np.ndarray:
-        """Give the centres of the cells from a place downhill, for about some metres or to the terrain's edge."""
+        """Give the centres of the cells downhill from a place, for some metres or to the terrain's edge."""
         cell = int(self.dem.cells_at(self.dem.positions(start)))
         return self.dem.coordinates(
             self.dem.centres(self.cells_down(cell, int(length / self.dem.cell_size) + 1))
@@ -76,7 +76,7 @@ class Catchment:
 
 
 def usual_slope(levels: np.ndarray, step: float) -> float:
-    """Give the median fall per metre of a bed, given every `step` metres, which a dam or a fall does not sway."""
+    """Give the median slope of a bed, given every `step` metres, which a dam or a fall does not sway."""
     levels = levels[np.isfinite(levels)]
     apart = max(len(levels) // 4, 1)
     return float(np.median(levels[:-apart] - levels[apart:]) / (apart * step)) if len(levels) > 1 else 0.0

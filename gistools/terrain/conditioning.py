@@ -60,10 +60,15 @@ def falling_fit(bed: np.ndarray) -> np.ndarray:
 
 
 def find_humps(bed: np.ndarray, cell_size: float) -> tuple[list[Hump], np.ndarray]:
-    """Find where a bed, given cell by cell downstream, rises against the flow. Also gives the bed without them."""
+    """Find where a bed, given cell by cell downstream, rises. Also gives the bed without those humps."""
     window = max(int(LONGEST_EMBANKMENT / cell_size), 3) | 1
     padded = np.pad(bed, window, "edge")
     opened = ndimage.grey_opening(padded, window)[window:-window]
+    fit = falling_fit(bed)
+    for hump in _humps_over(bed, opened, True):
+        run = slice(hump.start, hump.end + 1)
+        if not hump.is_embankment and (bed[run] - fit[run]).max() < hump.height / 3:  # the bed below a pool
+            opened[run] = bed[run]
     base = np.minimum(opened, falling_fit(opened))
     return _humps_over(bed, opened, True) + _humps_over(opened, base, False), base
 
@@ -79,7 +84,7 @@ class Crossing:
         self._foot = float(np.nanmax(dem.heights(thalweg[[hump.start, hump.end]])))
 
     def _strip(self, offset: float) -> tuple[np.ndarray, int]:
-        """Give a strip's cells, and the index of its middle. It is longer further out, as a road may be skew."""
+        """Give a strip's cells, and the index of its middle. Outer ones are longer, for a skew road."""
         margin = 1 + min(abs(offset), LONGEST_EMBANKMENT / self._dem.cell_size)
         steps = np.arange(-margin, self._length + margin + 0.25, 0.5)[:, None]
         across = np.array([-self._along[1], self._along[0]])
@@ -89,7 +94,7 @@ class Crossing:
         return side * np.arange(0, WIDEST / self._dem.cell_size + 2, 0.5)
 
     def breach(self) -> tuple[np.ndarray, np.ndarray]:
-        """Give the cells of a gap through it, and their ground: straight between the valley on either side."""
+        """Give the cells of a gap through it, and their ground: straight from one foot to the other."""
         cells, levels = [np.empty(0, int)], [np.empty(0)]
         for side in (1, -1):
             for offset in self._offsets(side):
@@ -109,7 +114,7 @@ class Crossing:
         return np.concatenate(cells), np.concatenate(levels)
 
     def overflow(self) -> tuple[float, float]:
-        """Give the level and the width of the lowest part of its crest, where water would first go over it."""
+        """Give the level and width of the lowest part of its crest, where water first goes over."""
         crests: list[float] = []
         for side in (1, -1):
             for offset in self._offsets(side)[side < 0 :]:
@@ -124,7 +129,7 @@ class Crossing:
 def channel_cut(
     dem: Dem, thalweg: np.ndarray, width: np.ndarray, depth: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give the cells of a rectangular channel under the thalweg, and their ground. Sizes are per thalweg cell.
+    """Give the cells of a rectangular channel under the thalweg, and their ground. Sizes are per cell.
 
     A cell that the channel only partly covers is cut less deep, so that it carries the same flow when full.
     """

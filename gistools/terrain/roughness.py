@@ -30,8 +30,8 @@ def mapped_manning(inputs: Inputs, points: np.ndarray, problems: Problems) -> np
         manning[unset] = np.array([known.get(one, np.nan) for one in classes])[members]
         if strays := [f"{one:g}" for one in classes if np.isfinite(one) and one not in known]:
             problems.warning(
-                f"The table land_classes has no row for the classes {listing(strays, 12)}, so the reach's own "
-                "friction is used there.",
+                f"The table land_classes has no row for the classes {listing(strays, 12)}, so the reach's "
+                "own friction is used there.",
                 "Add a row for each.",
                 file=cover.file, layer="land_cover",
             )  # fmt: skip

@@ -37,6 +37,7 @@ LAYERS = "gis.gpkg"
 MODEL = "model.toml"
 _GEOMETRY_TYPES = {"point": "Point", "line": "LineString", "polygon": "Polygon"}
 _PARAMETERS = ("reaches.manning", 0.01, 0.1), ("domain.manning", 0.01, 0.1), ("domain.kx", 1e-9, 1e-3)
+_OPTIONAL_TABLES = ("flows", "prepare")  # left as comments, as even an empty [prepare] changes the model
 # GeoPackage's schema extension, which QGIS shows as the fields' comments.
 _COMMENT_TABLES = """
 CREATE TABLE IF NOT EXISTS gpkg_data_columns (
@@ -158,7 +159,10 @@ def _model_file(kind: Kind, crs: pyproj.CRS | None, constituents: Sequence[str])
         settings = {key: field for key, field in plain_settings(table).items() if key not in idle}
         if name.startswith("quality") and not constituents:  # its many settings would bury the rest
             settings = {key: field for key, field in settings.items() if key == "constituents"}
-        lines += ["", f"[{name}]  # {summary(table)}"] * bool(settings)
+        header = [f"[{name}]  # {summary(table)}"]
+        if name in _OPTIONAL_TABLES:
+            header = [f"# To use these settings, also remove the # before [{name}].", f"# {header[0]}"]
+        lines += ["", *header] * bool(settings)
         named = {"constituents": list(constituents) or None}
         lines += [_setting(key, field, named.get(key)) for key, field in settings.items()]
     targets = {f"{role.name}.{field.name}" for role in kind.roles for field in role.fields}

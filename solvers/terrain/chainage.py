@@ -111,7 +111,7 @@ def nearest_point(points: Floats, start: int, column: float, row: float) -> tupl
 
 @compiled
 def section_line(line: Centreline, chainage: float, start: Floats, left: float, right: float) -> Floats:
-    """Follow one chainage away from the river, so many cells to each side. Gives points from left to right."""
+    """Follow one chainage so many cells to each side of the river. Gives points from left to right."""
     halves = []
     for side, length in ((1.0, left), (-1.0, right)):
         column, row, gone, half = start[0], start[1], 0.0, [(start[0], start[1])]

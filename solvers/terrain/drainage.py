@@ -1,9 +1,10 @@
 """Where each cell drains to, and the area that drains through it.
 
 Each cell drains down its steepest slope to a pit, and the cells of one pit are a basin. The basins are then
-joined from the terrain's edge inward, lowest saddle first, and in each the way from the saddle down to the pit is
-turned round (Cordonnier, Bovy and Braun, 2019). So a stream keeps to the valley bottom through a depression, and
-only the saddles need sorting. Each cell of a flat is a basin, and a flat drains evenly to its outlet.
+joined from the terrain's edge inward, lowest saddle first, and in each the way from the saddle down to the
+pit is turned round (Cordonnier, Bovy and Braun, 2019). So a stream keeps to the valley bottom through a
+depression, and only the saddles need sorting. Each cell of a flat is a basin, and a flat drains evenly to its
+outlet.
 """
 
 from __future__ import annotations
@@ -130,7 +131,7 @@ def way_down(receiver: Cells, start: int, stops: np.ndarray, most: int) -> Cells
 
 @compiled
 def mean_slopes(ground: Heights, receiver: Cells, starts: Cells, steps: int) -> np.ndarray:
-    """Give the fall per cell of length over the next `steps` below each start; NaN if the edge comes first."""
+    """Give the slope, in metres per cell, over `steps` below each start; NaN if the edge comes first."""
     heights, slopes = ground.ravel(), np.full(len(starts), np.nan)
     for i, start in enumerate(starts):
         cell, length, taken = start, 0.0, 0

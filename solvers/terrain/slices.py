@@ -8,9 +8,10 @@ share of plan area, Δs the point's length of river, and h the depth over it:
 c and p are the coefficient and exponent of the friction law, 1/n and 2/3 for Manning's. The surface falls by
 |∇s| times the river's slope, so a floodplain that cuts across the bends carries more.
 
-Areas take each cell as flat, as the map does, so that both hold the same water. Conveyance takes the ground as
-straight between cell centres, as a section does. The sum above treats each cell as a wide channel of its own;
-φ turns it into the usual A R^p of a channel and its floodplains, divided where the hydraulic radius would fall.
+Areas take each cell as flat, as the map does, so that both hold the same water. Conveyance takes the ground
+as straight between cell centres, as a section does. The sum above treats each cell as a wide channel of its
+own; φ turns it into the usual A R^p of a channel and its floodplains, divided where the hydraulic radius
+would fall.
 """
 
 from __future__ import annotations
@@ -115,7 +116,8 @@ def _power(depth: float, exponent: float) -> float:
     """Give depth^exponent, quickly for the two laws that there are."""
     if exponent == 0.5:
         return np.sqrt(depth)
-    # depth^(−1/3) to within 4 % from the bits of a float32, and then by Newton's method: thrice as fast as cbrt.
+    # depth^(−1/3) to within 4 % from the bits of a float32, and then by Newton's method: thrice as fast as
+    # cbrt.
     root = np.float64(np.int32(0x54A2FA8C - np.float32(depth + 1e-30).view(np.int32) // 3).view(np.float32))
     for _ in range(3):
         root *= 4 / 3 - depth * root * root * root / 3
@@ -124,7 +126,7 @@ def _power(depth: float, exponent: float) -> float:
 
 @inlined
 def _cell_shape(rises: Heights) -> tuple[float, float, float, float]:
-    """Give a cell's mean rise over its centre, the variance about that, its mean squared slope and its relief."""
+    """Give a cell's mean rise over its centre, its variance, its mean squared slope and its relief."""
     east, west, south, north = rises[0], rises[1], rises[2], rises[3]
     steep = 0.5 * (east * east + west * west + south * south + north * north)
     variance = steep / 48 + ((east - west) ** 2 + (south - north) ** 2) / 64

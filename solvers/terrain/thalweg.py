@@ -1,7 +1,8 @@
 """The lowest way through the terrain that stays near a drawn line, by Dijkstra's method.
 
 A step costs its length times 1 + h/h₀ + the distance from the line, where h is the height over the valley
-bottom abreast: the stream that the line has run beside so far, or else the lowest ground. A step that skips part of the line counts as long as that part, so no meander is cut off.
+bottom abreast: the stream that the line has run beside so far, or else the lowest ground. A step that skips
+part of the line counts as long as that part, so no meander is cut off.
 """
 
 from __future__ import annotations

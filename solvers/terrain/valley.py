@@ -59,7 +59,8 @@ CELL = np.dtype(
         ("opening", "f4"),
         ("mouth", "f4"),  # the datum at the lowest place on the water's way to it
         ("border", "i2"),
-        # For the search alone: the chainage before any move below a fall, its gradient, and the steps since exact.
+        # For the search alone: the chainage before any move below a fall, its gradient, and the steps since
+        # exact.
         ("age", "i2"),
         ("plane", "f4"),
         ("east", "f4"),
@@ -201,7 +202,7 @@ def _spread(
 
 @compiled
 def _fill_pits(ground: Heights, cells: Records, seeds: int, outlet: float, slots: Cells) -> np.ndarray:
-    """Raise the floor of each closed pit to its rim. Tells which cells drain out of the valley, not to the thalweg.
+    """Raise each closed pit's floor to its rim. Tells which cells drain out of the valley instead.
 
     What leaves beside the river's `outlet`, a chainage, counts as going with the river.
     """
@@ -288,8 +289,8 @@ def flood_valley(
 ) -> tuple[Heights, Heights]:
     """Give each cell's depth, and the depth over the sill of each dry cell that the water would spill into.
 
-    `levels` and `datums` are the river's, at each cell's chainage. Water reaches a cell only through wet cells
-    that share a side, and never stands higher than the water that feeds it.
+    `levels` and `datums` are the river's, at each cell's chainage. Water reaches a cell only through wet
+    cells that share a side, and never stands higher than the water that feeds it.
     """
     depths, spills = np.zeros(len(cells), np.float32), np.zeros(len(cells), np.float32)
     heap, size, reached = np.empty(len(cells), np.int64), 0, np.full(len(cells), np.nan)

@@ -84,8 +84,8 @@ def _tips(reaches, side):
 def same_flood_in_2d(name, results, start=0.0):
     """A `flood` model with the inflows of a steady run, over all the ground up to 2 m above its water.
 
-    The flows rise over the first fifth of the run, so that no surge is left in the peaks. The main river enters
-    `start` metres down its line.
+    The flows rise over the first fifth of the run, so that no surge is left in the peaks. The main river
+    enters `start` metres down its line.
     """
     reaches, terrain, (spacing, duration) = results.layer("reaches"), _files(name)[1], IN_2D[name]
     level, transform = read_raster(results.folder / "max_level.tif")
@@ -155,7 +155,7 @@ def same_flood_in_2d(name, results, start=0.0):
 
 
 def agreement(network, flood, wet=0.05, within=np.inf):
-    """The overlap of the wet areas (intersection over union), and the mean difference of level on the main river.
+    """The wet areas' intersection over union, and the mean difference of level on the main river.
 
     Cells deeper than `wet` count, `within` some metres of the main river.
     """

@@ -4,11 +4,11 @@ import geopandas as gpd
 import numpy as np
 import pytest
 import rasterio
-import shapely
 
 from benchmarks import canals
 from gistools import Model
 from gistools.samples import copy_sample
+from tests.support.catchments import sinsinawa
 from tests.support.layers import shared, told
 from tests.support.qgis_runner import probe
 
@@ -38,20 +38,6 @@ def test_a_looped_network_agrees_with_swmm(tmp_path):
     theirs = canals.run_swmm(network, tmp_path, 5)[0].loc[12 * 3600 :]
     assert ours.max().to_dict() == pytest.approx(theirs.max().to_dict(), rel=0.013)
     assert (ours.idxmax() - theirs.idxmax()).abs().max() <= canals.OUTPUT
-
-
-def sinsinawa(kind="steady", sections=None, discharge=150):
-    data = shared("gis-sinsinawa")
-    flowline = gpd.read_file(data / "sinsinawa.gpkg", layer="flowline")
-    mouth, head = shapely.points(shapely.get_coordinates(flowline.geometry)[[0, -1]])
-    ends = {"type": ["discharge", "normal_depth"], "value": [discharge, 0.0025]}
-    layers = {
-        "reaches": {"source": data / "sinsinawa.gpkg", "layer": "flowline", "defaults": {"manning": 0.04}},
-        "terrain": {"source": data / "dem_2m.tif", "z_unit": "ft"},
-        "boundaries": gpd.GeoDataFrame(ends, geometry=[head, mouth], crs=flowline.crs),
-    }
-    layers |= {"sections": {"source": data / "sinsinawa.gpkg", "layer": sections}} if sections else {}
-    return Model(kind, layers, time={"duration": "6h"}, initial={"depth": 0})
 
 
 @pytest.mark.parametrize("discharge", [10, 150])

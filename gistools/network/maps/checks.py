@@ -1,4 +1,4 @@
-"""Whether a flood map agrees with the model that it was made from, and whether the terrain can show the flood."""
+"""Whether a flood map agrees with its model, and whether the terrain can show the flood."""
 
 from __future__ import annotations
 
@@ -61,7 +61,7 @@ class Comparison:
         return shapely.Point(self._dem.coordinates(self._dem.centres(self._wet.cells[[index]]))[0])
 
     def check_volume(self, flow: str, problems: Problems) -> bool:
-        """Warn of reaches where the map holds much more or less water than the model. Tells whether all is well."""
+        """Warn where the map holds much more or less water than the model. Tells whether all is well."""
         channels, network = self._channels, self._channels.network
         # A survey or a canal has a bed under the water that a DEM shows, so there the map may well hold less.
         surveyed = np.array([all(cut.source != "terrain" for cut in own) for own in channels.cuts] + [True])
@@ -79,17 +79,17 @@ class Comparison:
             more = "The model does not know of the rest, so its levels and the map are in doubt."
             less = "The map may show too little of the flood."
             problems.warning(
-                f"{flow}The map holds {amount(self.mapped[points].sum(), 'm³')} of water along it, and the model "
-                f"{figure(own[one])}; in all, the map has {self.mapped.sum() / max(total, 1e-9):.0%} of the model's "
-                f"water. {more if by_feature[one] > 0 else less}",
-                "Look there for low ground that the sections miss, or that the water cannot reach. With a wide, "
-                "flat floodplain, use the kind flood.",
+                f"{flow}The map holds {amount(self.mapped[points].sum(), 'm³')} of water along it, and the "
+                f"model {figure(own[one])}; in all, the map has {self.mapped.sum() / max(total, 1e-9):.0%} "
+                f"of the model's water. {more if by_feature[one] > 0 else less}",
+                "Look there for low ground that the sections miss, or that the water cannot reach. With a "
+                "wide, flat floodplain, use the kind flood.",
                 **channels.place(points[(excess[points] * np.sign(by_feature[one])).argmax()]),
             )
         if not wrong.any() and 0 < self.mapped.sum() < (1 - VOLUME_TOLERANCE) * total:
             problems.note(
-                f"{flow}The map has {self.mapped.sum() / total:.0%} of the model's water, as the terrain lies above "
-                "the channel's own bed. Depths in the channel are greater than mapped.",
+                f"{flow}The map has {self.mapped.sum() / total:.0%} of the model's water, as the terrain "
+                "lies above the channel's own bed. Depths in the channel are greater than mapped.",
                 layer="terrain",
             )
         return not wrong.any()
@@ -109,18 +109,19 @@ class Comparison:
             point = wet.points[wrong[first]]
             problems.warning(
                 f"{flow}The map is up to {wet.depth[wrong[first]]:.1f} m deep over "
-                f"{cells * self._dem.cell_size**2:,.0f} m² of ground below the river's bed, where the model is "
-                f"{depth[point]:.1f} m deep.",
-                "That is right for a real pit. If it is the channel, move the line into it; if it is a fall, add "
-                "sections there.",
+                f"{cells * self._dem.cell_size**2:,.0f} m² of ground below the river's bed, where the model "
+                f"is {depth[point]:.1f} m deep.",
+                "That is right for a real pit. If it is the channel, move the line into it; if it is a "
+                "fall, add sections there.",
                 **self._channels.place(point) | {"geometry": self._centre(wrong[first])},
             )
 
     def check_resolution(self, discharge: np.ndarray, problems: Problems) -> bool:
-        """Say how much of the network has a channel too narrow for the terrain's cells. Tells if it is much."""
+        """Say how much of the network is too narrow for the terrain's cells. Tells if it is much."""
         channels, cell = self._channels, self._dem.cell_size
         judged = channels.from_terrain[channels.network.reach] & (discharge > 0) & (self.modelled > 0)
-        # Where the terrain shows no channel, the water spreads: so the usual width of such a river counts too.
+        # Where the terrain shows no channel, the water spreads: so the usual width of such a river counts
+        # too.
         narrow = judged & ((self._sections[1] < 0.95 * RESOLVED * cell) | (regime_width(discharge) < cell))
         if self.lengths[narrow].sum() <= 0.02 * self.lengths[judged].sum():
             return False
@@ -132,14 +133,15 @@ class Comparison:
         assert channels.inputs.terrain is not None
         where["file"] = channels.inputs.terrain.file
         extent = (
-            f"along {distance(self.lengths[narrow].sum())} of {distance(self.lengths[judged].sum())}, which hold "
-            f"{share:.0%} of the water, the channel is too narrow for them to show."
+            f"along {distance(self.lengths[narrow].sum())} of {distance(self.lengths[judged].sum())}, which "
+            f"hold {share:.0%} of the water, the channel is too narrow for them to show."
         )
         if share > UNRESOLVED_SHARE:
             problems.warning(
-                f"Its cells of {cell:.3g} m are too coarse for this flood map: {extent} Depths and extents there are "
-                "rough guesses.",
-                "Use a finer DEM or surveyed sections, or burn in a channel with [prepare] bankfull_discharge.",
+                f"Its cells of {cell:.3g} m are too coarse for this flood map: {extent} Depths and extents "
+                "there are rough guesses.",
+                "Use a finer DEM or surveyed sections, or burn in a channel with [prepare] "
+                "bankfull_discharge.",
                 **where,
             )
         else:
@@ -159,8 +161,8 @@ class Comparison:
                 over[point] = self._levels[point] - network.bed[point] - table["depth"][-1]
         if over.max() > 0:
             problems.warning(
-                f"The water stands {over.max():.1f} m higher than its valley was searched, where the model has "
-                "vertical walls and the map stops short.",
+                f"The water stands {over.max():.1f} m higher than its valley was searched, where the model "
+                "has vertical walls and the map stops short.",
                 "Look downstream for what holds it back. If that is real, draw sections across the lake.",
                 **self._channels.place(int(over.argmax())),
             )

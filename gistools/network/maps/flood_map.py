@@ -52,7 +52,7 @@ class FloodMap:
         self._hidden, self._hidden_ground = np.array(list(hidden), int), np.array(list(hidden.values()))
 
     def flood(self, levels: np.ndarray, discharge: np.ndarray) -> Flooded:
-        """Map a level and a discharge for each computational point. Where two rivers wet a cell, the higher one counts."""
+        """Map a level and a discharge for each point. Where two rivers wet a cell, the higher counts."""
         ground = self.dem.ground.ravel()
         depth, point = np.zeros(ground.size, np.float32), np.empty(ground.size, np.int32)
         area = wet_sections(self._channels.network, levels)[0]

@@ -129,8 +129,8 @@ def map_findings(product: Product) -> list[Finding]:
         )
         worst = rows.iloc[0]
         text = (
-            f"The water would go on where the map stops, so land shown dry beside them may flood. The largest is "
-            f"{distance(worst['chainage'])} along {worst['name']}, {worst['cause']}."
+            "The water would go on where the map stops, so land shown dry beside them may flood. The "
+            f"largest is {distance(worst['chainage'])} along {worst['name']}, {worst['cause']}."
         )
         place = worst.geometry.representative_point()
         findings.append(

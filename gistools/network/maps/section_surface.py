@@ -169,7 +169,7 @@ class SectionSurface:
         return self._dem.coordinates(self._dem.centres(cells))
 
     def flood(self, levels: np.ndarray, heads: np.ndarray) -> tuple[Sheet, Overflow]:
-        """Map a level for each computational point. It holds right across a section, whatever the velocity head."""
+        """Map a level for each point. It holds right across a section, whatever the velocity head."""
         ground, level = self._dem.ground, self._probes.level(levels)
         values = np.column_stack([level, level > self._probes.bed + 1e-9, self._probes.bed])[self._owner]
         surface_at = LinearNDInterpolator(self._triangles, values)
@@ -201,7 +201,7 @@ class SectionSurface:
 
 
 def _joined(wet: np.ndarray, seeds: np.ndarray) -> np.ndarray:
-    """Keep the pools that hold a seed. Cells that only touch at a corner are apart, or a diagonal levee would leak."""
+    """Keep the pools that hold a seed. A shared corner joins nothing, or a diagonal levee would leak."""
     pools, count = ndimage.label(wet)
     reached = np.zeros(count + 1, bool)
     reached[pools[seeds]] = True

@@ -23,19 +23,19 @@ GAP = 5.0  # cells: spilling cells this close together are one spill
 CAUSES = ("over a divide", "past the width searched", "off the terrain")  # in the order of the sheet's causes
 _WARNINGS = (
     (
-        "The water tops a divide along {}, by up to {:.2f} m, and would run off downhill. A 1D model cannot know "
-        "the depth beyond, so the map stops there, and all the flow stays in the river.",
+        "The water tops a divide along {}, by up to {:.2f} m, and would run off downhill. A 1D model cannot "
+        "know the depth beyond, so the map stops there, and all the flow stays in the river.",
         "The land behind is at risk though the map shows it dry: model it with the kind flood.",
     ),
     (
-        "The flood reaches the edge of the area that the sections allow to be mapped, along {} and up to {:.2f} m "
-        "deep, so the map stops short and the levels are too high.",
-        "Lengthen the sections there, or for generated ones raise [grid] section_width. On flat land, use the "
-        "kind flood.",
+        "The flood reaches the edge of the area that the sections allow to be mapped, along {} and up to "
+        "{:.2f} m deep, so the map stops short and the levels are too high.",
+        "Lengthen the sections there, or for generated ones raise [grid] section_width. On flat land, use "
+        "the kind flood.",
     ),
     (
-        "The flood reaches the edge of the terrain along {}, up to {:.2f} m deep. The model has a wall there, so "
-        "its levels are too high.",
+        "The flood reaches the edge of the terrain along {}, up to {:.2f} m deep. The model has a wall "
+        "there, so its levels are too high.",
         "Add terrain that covers the whole floodplain.",
     ),
 )
@@ -52,7 +52,7 @@ class Spill(NamedTuple):
 
 
 def find_spills(overflow: Overflow, dem: Dem, discharge: np.ndarray) -> list[Spill]:
-    """Group the overflowing cells, and keep the groups that could take a real share of each point's discharge."""
+    """Group the overflowing cells, and keep the groups that could take a real share of the discharge."""
     spills = []
     for cause in np.unique(overflow.cause).tolist():
         chosen = np.flatnonzero((overflow.cause == cause) & (overflow.head > LEAST_HEAD))

@@ -1,4 +1,4 @@
-"""The flood map of reaches that take their shape from the terrain: the very cells that their tables sum up."""
+"""The flood map of reaches shaped by the terrain: the very cells that their tables sum up."""
 
 from __future__ import annotations
 

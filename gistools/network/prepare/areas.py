@@ -18,8 +18,8 @@ from gistools.terrain.catchment import Catchment, usual_slope
 
 LEAST_HEAD = 0.01  # share of a headwater's area that is there from its start, so that no source is dry
 MOST_BEYOND = 20.0  # times a river's area within the terrain that its slope may be taken to show beyond it
-# A river that enters as flat as if it drained this share of its area within is a large one passing through. Its
-# slope says little of how large, and too little flow in the main river is the worse mistake.
+# A river that enters as flat as if it drained this share of its area within is a large one passing through.
+# Its slope says little of how large, and too little flow in the main river is the worse mistake.
 LEAST_BEYOND, THROUGH_RIVER = 0.5, 10.0
 HACK = 1.4, 0.6  # Hack's (1957) law: length in km = 1.4 · (area in km²)^0.6
 

@@ -22,7 +22,7 @@ GENTLEST_FACE = 0.03
 
 
 def below_dams(graph: Graph, terrain: Drained, dem: Dem) -> tuple[Graph, Drained, dict[int, float]]:
-    """Start each such river at the foot of its dam, where its water comes out. Gives each dam's height by link."""
+    """Start each such river at its dam's foot, where the water comes out. Gives the heights by link."""
     links, places, local, heights = list(graph.links), graph.places.copy(), list(terrain.local), {}
     heads = (at_edge(dem, graph.places) & (graph.topology.degree == 1))[graph.ends[:, 0]]
     for i in (i for i in np.flatnonzero(heads).tolist() if links[i].movable):

@@ -24,7 +24,7 @@ ROLES = {role.name: role for role in (REACHES, BOUNDARIES, SOURCES)}
 
 
 def write_prepared(path: Path, settings: Any, inputs: Inputs, problems: Problems) -> None:
-    """Write the reaches, boundaries and sources with their forms, and the layers `conditioning` and `problems`.
+    """Write the reaches, boundaries and sources with their forms, and `conditioning` and `problems`.
 
     They are written even if the model cannot be built yet, as they may show why. Then it raises InputError.
     """
@@ -62,7 +62,7 @@ def write_prepared(path: Path, settings: Any, inputs: Inputs, problems: Problems
 
 
 def _rows(layer: Layer) -> list[dict[str, Any]]:
-    """Give the features with the fields that are set. One that may name a series is text, as in a new model."""
+    """Give the features with the fields that are set. One that may name a series is text."""
     types = {field.name: field.type for field in layer.role.fields}
     return [
         {

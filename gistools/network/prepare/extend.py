@@ -21,7 +21,7 @@ HANGING = (
 
 
 def extensions(graph: Graph, catchment: Catchment, held: np.ndarray) -> list[Link]:
-    """Give a link from each outlet that stops short to another network. `held` outlets have the user's boundary."""
+    """Link each outlet that stops short to another network. `held` outlets have the user's boundary."""
     topology, dem = graph.topology, catchment.dem
     tips = np.array([not links for links in graph.leaving]) & (topology.degree == 1) & ~held
     tips = np.flatnonzero(tips & ~at_edge(dem, graph.places))

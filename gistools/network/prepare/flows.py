@@ -56,7 +56,7 @@ class FlowPlacer:
                 )
 
     def add_at(self, junction: int, gain: Mapping[str, float], least: float) -> None:
-        """Add what a junction gains: a boundary at a head, unless the user has one there, or else a source."""
+        """Add what a junction gains: a source, or a boundary at a head where the user has none."""
         graph, point = self._graph, shapely.Point(self._graph.places[junction])
         name, is_head = self._names[graph.leaving[junction][0]], not graph.arriving[junction]
         if is_head and junction in self._held:

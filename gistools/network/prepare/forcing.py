@@ -67,8 +67,8 @@ def with_flows(
     placer.add_outfalls()
     if placer.taken_out:
         problems.note(
-            f"At {count(placer.taken_out, 'junction')}, the flow below is less than the flows above together, as "
-            "the peaks of two rivers seldom meet. The difference is taken out there.",
+            f"At {count(placer.taken_out, 'junction')}, the flow below is less than the flows above "
+            "together, as the peaks of two rivers seldom meet. The difference is taken out there.",
             layer="[flows]",
         )
     layers = dict(inputs.layers)
@@ -92,7 +92,7 @@ def _series_name(value: float | str | None) -> str:
 
 
 def _pattern(flows: Flows, network: PreparedNetwork, series: Series, problems: Problems) -> np.ndarray:
-    """Give the values of the series that multiplies the flows, or ones. Raises InputError if it cannot be used."""
+    """Give the series that multiplies the flows, or ones. Raises InputError if it cannot be used."""
     if flows.pattern is None:
         return np.ones(len(series.times))
     values = series.setting("[flows] pattern", flows.pattern)
@@ -104,7 +104,8 @@ def _pattern(flows: Flows, network: PreparedNetwork, series: Series, problems: P
     assert values is not None
     if values.max() > LARGEST_PATTERN:
         problems.warning(
-            f"The series '{flows.pattern}' of [flows] pattern multiplies every flow by up to {figure(values.max())}.",
+            f"The series '{flows.pattern}' of [flows] pattern multiplies every flow by up to "
+            f"{figure(values.max())}.",
             f'If it is a hydrograph in m³/s, write discharge = "{flows.pattern}", with no pattern.',
         )
     return values
@@ -181,8 +182,8 @@ def _by_area(
         replaced = sum(shares[graph.leaving[junction][0]][0] for junction in own)
         scale = max(1 - brought / total, 0) / (1 - replaced) if replaced < 1 - 1e-9 else 0.0
         (problems.note if scale > 0 or np.isclose(brought, total) else problems.warning)(
-            f"The boundaries bring up to {figure(brought)} of the {figure(total)} m³/s at the main outlet, and "
-            + ("the rest is shared by drainage area." if scale > 0 else "nothing is added to them."),
+            f"The boundaries bring up to {figure(brought)} of the {figure(total)} m³/s at the main outlet, "
+            "and " + ("the rest is shared by drainage area." if scale > 0 else "nothing is added to them."),
             layer="[flows]",
         )
     place_shares(
@@ -194,8 +195,8 @@ def _by_area(
     others = f" The {count(len(outlets) - 1, 'other outlet')} get their own share." * (len(outlets) > 1)
     extra = " The layer sources comes on top of that." * ("sources" in inputs.layers)
     problems.note(
-        f"The main outlet is that of '{network.names[main]}', with {figure(network.areas[main][-1])} km² and up to "
-        f"{figure(total)} m³/s.{others}{extra}",
+        f"The main outlet is that of '{network.names[main]}', with {figure(network.areas[main][-1])} km². "
+        f"Up to {figure(total)} m³/s enter above it.{others}{extra}",
         layer="[flows]", geometry=shapely.Point(graph.places[graph.ends[main, 1]]),
     )  # fmt: skip
     _warn_of_guesses(

@@ -1,4 +1,4 @@
-"""The lines of a network while it is prepared: cut where they meet, and joined where nothing tells them apart."""
+"""A network's lines while it is prepared: cut where they meet, and joined where they are alike."""
 
 from __future__ import annotations
 
@@ -112,7 +112,8 @@ class Graph:
 def connected(links: Sequence[Link], snap: float) -> Graph:
     """Cut links where others end on them, and join those of one group that meet end to end.
 
-    Each runs the way that most of it was drawn. The outcome depends on neither the order of the links nor how they were cut.
+    Each runs the way that most of it was drawn. The outcome depends on neither the order of the links nor how
+    they were cut.
     """
     topology = node_lines(np.array([link.line for link in links], object), snap).topology
     parts = [replace(links[reach.feature], line=reach.line) for reach in topology.reaches]
@@ -157,6 +158,6 @@ def _joined(chain: Sequence[Link]) -> Link:
 
 
 def in_standard_direction(graph: Graph) -> Graph:
-    """Give every link a direction that its shape alone decides, so that how it was drawn changes no sample."""
+    """Give every link a direction from its shape alone, so that how it was drawn changes no sample."""
     corners = [shapely.get_coordinates(link.line)[[0, -1]].round(3).tolist() for link in graph.links]
     return graph.turned(np.array([last < first for first, last in corners]))

@@ -103,7 +103,7 @@ def _prepared(
 
 
 def _named(layer: Layer, problems: Problems) -> Layer:
-    """Let names repeat, as they do in pieces of one river; and with none, take those of a column like GNIS_NAME."""
+    """Let names repeat, as in pieces of one river; with none, take a column like GNIS_NAME."""
     problems.withdraw(layer="reaches", field="name", severity="warning")
     columns = (
         [i for i, header in enumerate(layer.raw.headers) if header.lower().endswith("name")]
@@ -134,7 +134,7 @@ def _named(layer: Layer, problems: Problems) -> Layer:
 def _traced(inputs: Inputs, settings: SteadySettings, prepare: Prepare, problems: Problems) -> Layer:
     """Give a layer of reaches traced from the terrain, or raise InputError."""
     if inputs.terrain is None or prepare.min_area is None:
-        cure = 'Add reaches = "…" under [layers]. Or, with a terrain, set [prepare] min_area to trace them from it.'
+        cure = 'Add reaches = "…" under [layers]. Or set [prepare] min_area to trace them from a terrain.'
         problems.error("The model has no reaches.", cure, layer="reaches")
     elif prepare.manning is None and not {"roughness", "land_cover"} & set(inputs.rasters):
         problems.error("The traced streams have no friction.", "Set [prepare] manning, such as 0.04.")
@@ -156,8 +156,8 @@ def _traced(inputs: Inputs, settings: SteadySettings, prepare: Prepare, problems
         )  # fmt: skip
         problems.raise_errors()
     problems.note(
-        f"{count(len(lines), 'stream')} with {distance(shapely.length(lines).sum())} in all were traced from it, from "
-        f"a drainage area of {least:g} km² on.",
+        f"{count(len(lines), 'stream')} with {distance(shapely.length(lines).sum())} in all were traced from "
+        f"it, from a drainage area of {least:g} km² on.",
         file=terrain.file, layer="terrain",
     )  # fmt: skip
     rows = [{"name": f"stream {i}", "geometry": line} for i, line in enumerate(lines, 1)]
@@ -165,7 +165,7 @@ def _traced(inputs: Inputs, settings: SteadySettings, prepare: Prepare, problems
 
 
 def _links(inputs: Inputs, layer: Layer) -> list[Link]:
-    """Give a link for each feature. One with a shape of its own stays where it is, and a canal is never joined."""
+    """Give a link for each feature. One with its own shape stays put, and a canal is never joined."""
     frame, lines = layer.frame, shapely.force_2d(layer.frame.geometry.to_numpy())
     apart = frame[["width", "side_slope", "bed_up", "bed_down"]].notna().any(axis=1).to_numpy(copy=True)
     shaped = frame[["width", "side_slope"]].notna().any(axis=1).to_numpy(copy=True) | (inputs.terrain is None)
@@ -223,7 +223,7 @@ def _features(
 
 
 def _beds_at_ends(row: dict[str, Any], drawn: shapely.LineString) -> dict[str, float]:
-    """Give a canal's bed levels at the ends of its prepared line, which may be turned round or only a part."""
+    """Give a canal's bed levels at the ends of its prepared line, which may be turned or only a part."""
     beds = np.array([row["bed_up"], row["bed_down"]])
     shares = shapely.line_locate_point(drawn, shapely.get_point(row["geometry"], [0, -1]), normalized=True)
     levels = beds[np.rint(shares).astype(int)] if np.isnan(beds).any() else np.interp(shares, (0, 1), beds)

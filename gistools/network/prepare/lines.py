@@ -52,7 +52,7 @@ def prepare_lines(
 
 
 def read_catchment(inputs: Inputs, bounds: np.ndarray, problems: Problems) -> tuple[Dem, Catchment]:
-    """Read the terrain at the lines, and that which may drain to them: the same, unless the terrain is huge."""
+    """Read the terrain at the lines, and all that may drain to them: the same, unless it is huge."""
     terrain = inputs.terrain
     assert terrain is not None
     west, south, east, north = terrain.bounds
@@ -89,7 +89,7 @@ class _Steps:
         return in_standard_direction(self._without_rings(connected(links, self._snap)))
 
     def _without_rings(self, graph: Graph) -> Graph:
-        """Leave out the lines that end where they start, such as the shore of an oxbow: nothing flows in them."""
+        """Leave out the lines that end where they start, such as an oxbow's shore: nothing flows there."""
         rings = (graph.ends[:, 0] == graph.ends[:, 1]) & [link.movable for link in graph.links]
         if not rings.any() or rings.all():
             return graph
@@ -145,14 +145,14 @@ class _Steps:
         }
         if (lost := length_of(self.outside)) > 2 * self.dem.cell_size:
             self.problems.note(
-                f"{distance(lost)} of {distance(graph.lengths.sum())} lie beyond the terrain, and were left out"
-                + (f", with the whole of {count(len(gone), 'feature')}." if gone else "."),
+                f"{distance(lost)} of {distance(graph.lengths.sum())} lie beyond the terrain, and were left "
+                "out" + (f", with the whole of {count(len(gone), 'feature')}." if gone else "."),
                 **self._where,
             )
         return self._connected(inside)
 
     def boundaries_on(self, graph: Graph) -> dict[int, int]:
-        """Give the loose end that each boundary's own has become: the nearest, on its own line if that is left."""
+        """Give the loose end that each boundary now has: the nearest, on its own line if that is left."""
         loose, found = np.flatnonzero(graph.topology.degree == 1), {}
         if self._boundaries is None or not len(loose):
             return {}
@@ -218,7 +218,8 @@ class _Steps:
         graph, terrain, heights = below_dams(graph, terrain, self.dem)
         for link, height in heights.items():
             self.problems.note(
-                f"It enters the terrain over a dam or a cliff {height:.0f} m high, so the model starts at its foot.",
+                f"It enters the terrain over a dam or a cliff {height:.0f} m high, so the model starts at "
+                "its foot.",
                 **self._place(graph.links[link], shapely.Point(graph.places[graph.ends[link, 0]])),
             )
         return graph, terrain

@@ -128,13 +128,13 @@ class Mover:
         self._keep(river, LineString(smoothed(points)).simplify(0.05 * dem.cell_size), cells)
 
     def _route(self, line: LineString, pinned: tuple[bool, bool]) -> np.ndarray:
-        """Give the cells of the lowest way near a line. A side channel stays closer, or it would join its river."""
+        """Give the cells of the lowest way near a line. A side channel stays closer, to keep apart."""
         radius = max(self._radius / 4, 1.0) if all(pinned) else self._radius
         guide = Guide(radius, LEAN * self._dem.cell_size, self._gathered, self._taken)
         return find_thalweg(self._dem.ground, self._dem.along(line)[0], pinned, guide, self._dem.slots)
 
     def _route_tributary(self, line: LineString, river: int) -> tuple[np.ndarray, int]:
-        """Give a tributary's cells, and the moved line that it ends on: its own river, if the terrain allows."""
+        """Give a tributary's cells, and the moved line that it ends on: its own river, if possible."""
         dem, parent = self._dem, self._lines[river][1]
         self._taken[parent] = JOINED
         cells = self._route(line, (False, True))
@@ -172,7 +172,7 @@ class Mover:
         return cells
 
     def _to_the_edge(self, cells: np.ndarray) -> np.ndarray:
-        """Let a river leave the terrain where its valley does, if its line climbs out of the valley before that."""
+        """Let a river leave the terrain where its valley does, if its line climbs out before that."""
         dem, reach = self._dem, int(EXIT_SEARCH * self._radius)
         last = max(len(cells) - reach // 2, len(cells) // 2)
         around = dem.centres(cells[-1:]) + np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1).T

@@ -79,7 +79,7 @@ def orient_links(
 
 
 def _against(graph: Graph, evidence: np.ndarray, outlets: np.ndarray) -> np.ndarray:
-    """Tell which links to turn. Each junction takes its easiest way out, and any other link its own evidence."""
+    """Tell which links to turn. A junction takes its easiest way out, any other link its own evidence."""
     count, (start, end) = len(graph.places), graph.ends.T
     # A node in the middle of each link keeps two links between the same junctions apart.
     middle = count + np.arange(len(start))

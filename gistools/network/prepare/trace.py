@@ -24,7 +24,7 @@ SHORTEST_INLET = 30  # cells
 
 
 def trace_streams(dem: Dem, min_area: float) -> tuple[list[shapely.LineString], float]:
-    """Give the streams with a drainage area of `min_area` km² or more, drawn downstream, and the largest area."""
+    """Give the streams that drain `min_area` km² or more, drawn downstream, and the largest area."""
     catchment = Catchment(dem)
     streams, counts = _stream_cells(catchment, min_area)
     if (cut := _through_embankments(catchment, streams)) is not None:
@@ -37,8 +37,8 @@ def trace_streams(dem: Dem, min_area: float) -> tuple[list[shapely.LineString], 
         ways.append([head])
         while receiver[ways[-1][-1]] >= 0:
             ways[-1].append(receiver[ways[-1][-1]])
-    # The largest goes first. Each other one ends where it comes beside one before it, as on a flat bed several
-    # run side by side.
+    # The largest goes first. Each other one ends where it comes beside one before it, as on a flat bed
+    # several run side by side.
     beside, joints, paths = np.full(dem.ground.size + 1, -1), set[int](), []
     steps = sorted(
         np.ndindex(2 * BESIDE + 1, 2 * BESIDE + 1), key=lambda step: -np.hypot(*np.subtract(step, BESIDE))
@@ -71,7 +71,7 @@ def _stream_cells(catchment: Catchment, min_area: float) -> tuple[np.ndarray, np
 
 
 def _inlets(catchment: Catchment, min_area: float) -> list[int]:
-    """Find rivers that enter from beyond the terrain: notches in its edge, below which the valley is gentle."""
+    """Find rivers that enter from beyond the terrain: notches in its edge, above a gentle valley."""
     dem = catchment.dem
     rim = np.flatnonzero(ndimage.binary_dilation(dem.outside, border_value=1) & np.isfinite(dem.ground))
     if not len(rim) or np.isnan(catchment.steepness):

@@ -1,1 +1,1 @@
-"""Reaches that take their whole shape from the terrain: their beds, their valleys' cells, and their tables."""
+"""Reaches that take their whole shape from the terrain: their beds, valleys and tables."""

@@ -11,6 +11,7 @@ import shapely
 from gistools.network.valleys.rivers import River
 from gistools.problems import Problems
 from gistools.reading.layer import Layer
+from gistools.report.wording import count
 from gistools.schema.channel_settings import Prepare
 from gistools.terrain.conditioning import LOWEST_EMBANKMENT, Crossing, Hump, find_humps
 from gistools.terrain.dem import Dem
@@ -139,6 +140,17 @@ class Conditioner:
         )
 
 
+def tell_of_humps(beds: list[Bed], problems: Problems) -> None:
+    """Say how many false humps were taken out, and where the highest was."""
+    if humps := [one for bed in beds for one in bed.obstacles if one.action == "removed"]:
+        highest = max(humps, key=lambda one: one.height)
+        problems.note(
+            f"The model's copy was cleared of {count(len(humps), 'false hump')} in the rivers' beds, up to "
+            f"{highest.height:.1f} m high. The layer conditioning lists each.",
+            layer="terrain", geometry=highest.crest,
+        )  # fmt: skip
+
+
 def tell_of_obstacles(bed: Bed, reaches: Layer, prepared: bool, problems: Problems) -> None:
     """Name each embankment on a river, and each hump that was left to hold water back."""
     for one in bed.obstacles:
@@ -147,7 +159,8 @@ def tell_of_obstacles(bed: Bed, reaches: Layer, prepared: bool, problems: Proble
         if one.action == "breached":
             problems.warning(
                 f"{embankment}, and was breached as if a wide bridge were there.",
-                "A culvert or a narrow bridge would hold back more water: add it as a structure. If it is a dam, "
+                "A culvert or a narrow bridge would hold back more water: add it as a structure. If it is a "
+                "dam, "
                 'add a weir, or set [prepare] embankments = "keep".',
                 **place,
             )
@@ -162,15 +175,16 @@ def tell_of_obstacles(bed: Bed, reaches: Layer, prepared: bool, problems: Proble
             )
         elif one.action == "removed" and one.height > TALL:
             problems.warning(
-                f"The terrain under it rises {one.height:.1f} m against the flow, and a slot was cut through.",
-                "If the line leaves its valley there, move it, or raise [prepare] search. If it is a tunnel, give "
-                "it a structure.",
+                f"The terrain under it rises {one.height:.1f} m against the flow, and a slot was cut "
+                "through.",
+                "If the line leaves its valley there, move it, or raise [prepare] search. If it is a "
+                "tunnel, give it a structure.",
                 **place,
             )
         elif one.action == "dam":
             problems.warning(
                 f"The terrain under it rises {one.height:.1f} m against the flow, and ponds the water.",
-                "If that is not so, add the table [prepare], which moves lines to the valley bottom and takes "
-                "out false humps.",
+                "If that is not so, add the table [prepare], which moves lines to the valley bottom and "
+                "takes out false humps.",
                 **place,
             )

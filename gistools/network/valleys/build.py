@@ -94,15 +94,16 @@ def build_valleys(
     for reach in (reach for reach in reaches if not cuts[reach]):
         problems.error(
             "It has no sections, and the terrain does not cover it.",
-            "Check the CRS of both layers, or add the missing tile. The table [prepare] clips lines to the terrain.",
+            "Check the CRS of both layers, or add the missing tile. The table [prepare] clips lines to the "
+            "terrain.",
             **layer.place(topology.reaches[reach].feature) | {"geometry": topology.lines[reach]},
         )
     if tables:
         length = sum(valley.river.stops[-1] for valley in survey.valleys)
         count = sum(len(valley.profile.chainage) for valley in survey.valleys)
         problems.note(
-            f"{count:,} sections were generated from the terrain's cells along {distance(length)} of it, at most "
-            f"{survey.spacing:.3g} m apart.",
+            f"{count:,} sections were generated from the terrain's cells along {distance(length)} of it, at "
+            f"most {survey.spacing:.3g} m apart.",
             file=layer.file, layer="reaches",
         )  # fmt: skip
     return Valleys(survey, tables, cuts)
@@ -191,7 +192,7 @@ def obstacle_layer(valleys: Valleys, crs: Any) -> list[VectorOutput]:
 
 
 def with_overflows(inputs: Inputs, valleys: Valleys, problems: Problems) -> Inputs:
-    """Add a weir along the crest of each kept embankment, unless a structure there already lets water over."""
+    """Add a weir along each kept embankment's crest, unless a structure there already lets water over."""
     layer, added = inputs.layers.get("structures"), list[dict[str, Any]]()
     for one in (one for one in valleys.obstacles if one.structures):
         assert layer is not None
@@ -204,7 +205,8 @@ def with_overflows(inputs: Inputs, valleys: Valleys, problems: Problems) -> Inpu
             own = {"name": name, "type": "weir", "crest": crest, "width": width, "reach": first["reach"]}
             added.append(own | {"geometry": first["geometry"]})
             problems.note(
-                f"Water that rises above {crest:.2f} m goes over its embankment, as over a weir {width:.0f} m wide.",
+                f"Water that rises above {crest:.2f} m goes over its embankment, as over a weir {width:.0f} "
+                "m wide.",
                 "To give the crest yourself, add a weir at the same place.",
                 **layer.place(one.structures[0]),
             )

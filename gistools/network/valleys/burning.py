@@ -27,7 +27,7 @@ def regime_width(discharge: np.ndarray | float) -> np.ndarray:
 
 
 def burn_channels(dem: Dem, beds: Sequence[Bed], reaches: Layer, problems: Problems) -> np.ndarray | None:
-    """Cut each reach's channel into the terrain. Gives how far each cell was lowered, or None for no channel."""
+    """Cut each reach's channel into the terrain. Gives how far each cell was lowered, or None."""
     given = reaches.frame[list(FIELDS)].where(lambda values: values > 0)
     if given.isna().all(axis=None):
         return None
@@ -56,8 +56,8 @@ def burn_channels(dem: Dem, beds: Sequence[Bed], reaches: Layer, problems: Probl
     width, depth = np.concatenate(sizes).T
     narrow = " Where it is narrower than a cell, it is a cell wide and shallower, for the same flow."
     problems.note(
-        f"A channel up to {width.max():.3g} m wide and {depth.max():.2g} m deep was burnt into the model's copy of "
-        f"the terrain, and the mapped depths include it.{narrow * bool(width.min() < dem.cell_size)}",
+        f"A channel up to {width.max():.3g} m wide and {depth.max():.2g} m deep was burnt into the model's "
+        f"copy of the terrain, and the mapped depths include it.{narrow * bool(width.min() < dem.cell_size)}",
         layer="terrain",
     )
     return np.nan_to_num(before - dem.ground.ravel())

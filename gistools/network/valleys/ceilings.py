@@ -25,7 +25,8 @@ FASTEST = 3.0  # m/s: the area under the ceiling must pass the flood at this spe
 class Ceilings:
     """Levels that no flood is expected to pass. Each river's backs up its tributaries.
 
-    `discharge` is the most that each reach may carry, and `held` the level of a boundary at each junction, or −inf.
+    `discharge` is the most that each reach may carry, and `held` the level of a boundary at each junction, or
+    −inf.
     """
 
     def __init__(
@@ -70,7 +71,7 @@ class Ceilings:
         return np.maximum.accumulate(ceiling[::-1])[::-1].copy()
 
     def hold_the_flood(self, river: River, profile: BedProfile, cells: Records) -> bool:
-        """Tell whether a valley, filled to its ceiling, could carry its flood everywhere, however rough it is."""
+        """Tell whether a valley, filled to its ceiling, could carry its flood, however rough it is."""
         chainage, cells = profile.chainage, cells[cells["opening"] < np.inf]
         point = np.rint(np.interp(cells["chainage"], chainage, np.arange(len(chainage)))).astype(int)
         depth = np.maximum(

@@ -53,7 +53,7 @@ class River:
 def string_rivers(
     topology: Topology, reaches: Iterable[int], forward: Sequence[bool], sizes: np.ndarray
 ) -> list[River]:
-    """String some reaches into rivers, the largest first. At a junction, the largest in goes on as the largest out.
+    """String reaches into rivers, largest first. At a junction, the largest in feeds the largest out.
 
     `forward` tells for every reach whether water runs along its drawn direction, and `sizes` how large it is.
     """

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from gistools.network.geometry.topology import Topology
-from gistools.network.valleys.beds import Bed, Conditioner, find_bed, tell_of_obstacles
+from gistools.network.valleys.beds import Bed, Conditioner, find_bed, tell_of_humps, tell_of_obstacles
 from gistools.network.valleys.burning import burn_channels, regime_width
 from gistools.network.valleys.ceilings import Ceilings
 from gistools.network.valleys.profile import lay_points, slice_spacing
@@ -39,7 +39,7 @@ SECTION_SPREAD = (
 
 
 class Expected(NamedTuple):
-    """What is known of the flood before solving. It bounds the search, and changes no level within the bounds."""
+    """What is known of the flood before solving. It bounds the search, and changes no level."""
 
     forward: tuple[bool, ...]  # for each reach: whether water runs along its drawn direction
     rank: tuple[float, ...]  # which of two reaches at a junction is the larger
@@ -98,6 +98,7 @@ def survey_valleys(
             conditioner.condition(bed)
             tell_of_obstacles(bed, layer, prepare is not None, problems)
             beds.append(bed)
+    tell_of_humps(beds, problems)
     burnt = burn_channels(dem, beds, layer, problems) if prepare else None
 
     ceilings, larger, valleys = (
@@ -143,7 +144,7 @@ def survey_valleys(
 
 
 def _share_with_arm(arm: Records, seeds: int, larger: Sequence[Valley]) -> None:
-    """Divide the ground between a side arm and the rivers that it leaves, or it would carry their flow twice."""
+    """Divide the ground between a side arm and the rivers that it leaves, or both would count it."""
     low, high = arm["cell"].min(), arm["cell"].max()
     for valley in larger:
         near = np.flatnonzero((valley.cells["cell"] >= low) & (valley.cells["cell"] <= high))
@@ -154,12 +155,13 @@ def _share_with_arm(arm: Records, seeds: int, larger: Sequence[Valley]) -> None:
         to_arm = np.abs(arm["offset"][own]) < np.clip(1 - higher / PERCHED, 0.2, 1) * np.abs(
             valley.cells["offset"][other]
         )
+        to_arm &= arm["chainage"][own] > arm["chainage"][0]  # the ground above the fork is the river's
         valley.cells["opening"][other[both & to_arm & (other >= len(valley.bed.cells))]] = np.inf
         arm["opening"][own[both & ~to_arm & (own >= seeds)]] = np.inf
 
 
 def _bounds(inputs: Inputs, topology: Topology, widths: np.ndarray) -> np.ndarray:
-    """Give the bounds of all that may be mapped, the surroundings of drawn sections and the basins included."""
+    """Give the bounds of all that may be mapped, also around drawn sections and in basins."""
     boxes, margins = [shapely.bounds(topology.lines)], [np.full(len(widths), widths.max())]
     for role, spread in (("sections", SECTION_SPREAD), ("basins", 0.0)):
         if layer := inputs.layers.get(role):

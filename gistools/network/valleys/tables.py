@@ -83,7 +83,8 @@ class _Frictions:
             if (unknown := np.isnan(manning).mean()) > 0.01:
                 role = next(role for role in ROLES if role in inputs.rasters)
                 (problems.warning if unknown == 1 else problems.note)(
-                    f"It gives no roughness for {unknown:.0%} of the valleys, which keep the reaches' own friction.",
+                    f"It gives no roughness for {unknown:.0%} of the valleys, which keep the reaches' own "
+                    "friction.",
                     file=inputs.rasters[role].file, layer=role,
                 )  # fmt: skip
 
@@ -164,7 +165,8 @@ def _share_cells(survey: Survey, floods: Sequence[np.ndarray]) -> list[np.ndarra
 def _whole_points(valley: Valley, slices: Slices, flood: np.ndarray) -> np.ndarray:
     """Give for each point itself, or the nearest whole one where the terrain lacks part of its section.
 
-    A river that leaves the terrain at an angle would otherwise be choked by the edge, and so would one by a hole.
+    A river that leaves the terrain at an angle would otherwise be choked by the edge, and so would one by a
+    hole.
     """
     chainage, river = valley.profile.chainage, valley.river
     short, points = slices.edge < flood, np.arange(len(flood))

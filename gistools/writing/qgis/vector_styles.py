@@ -239,7 +239,7 @@ def _keyed(output: VectorOutput) -> list[Element]:
 
 
 def _marked(output: VectorOutput) -> list[Element]:
-    """Draw places that need a look: points as diamonds, and thin strips of cells with an outline that shows."""
+    """Draw places that need a look: points as diamonds, and thin strips with an outline that shows."""
     strips = shapely.get_dimensions(output.frame.geometry.array).max(initial=0) == 2
     entries = [
         Entry(

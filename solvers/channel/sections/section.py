@@ -72,7 +72,8 @@ class Section:
     smooth: bool = False  # for unsteady flow: blocks open slowly, and conveyance never falls as water rises
     stretch: tuple[float, float] = (1.0, 1.0)  # the overbanks' lengths over the channel's, for their storage
     alpha: float = 0.0  # a velocity coefficient to use in place of its own
-    # Rows summed over the terrain's cells. The solvers then use these, and the ground is only a picture of them.
+    # Rows summed over the terrain's cells. The solvers then use these, and the ground is only a picture of
+    # them.
     table: np.ndarray | None = None
 
     @classmethod

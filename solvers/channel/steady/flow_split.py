@@ -337,7 +337,7 @@ class FlowSplit:
             self.level[upper] += residual if forward else -residual
 
     def level_needed(self, row: int) -> float:
-        """Give the level at the start of a reach or a site that drives its discharge on to the level at its end."""
+        """Give the level at the start of a reach or site that drives its discharge to the level below."""
         flow, below = self.rows[row]["entering"], self.level[self.end[row]]
         if row >= len(self.reaches):
             site = self.works.sites[row - len(self.reaches)]

@@ -1,10 +1,10 @@
 """How steady flow divides at the forks of a network whose reaches are all drawn downstream.
 
 Newton's method needs a start near the answer, and may find none among side arms that are dry, or fed along
-their length. Here every trial conserves water: each fork shares out what reaches it, the levels are marched up
-from the outlets, and each share moves towards the arm that needs the lower level. A share's step is halved
-when it turns back and grows while it does not (Riedmiller and Braun, 1993), so no derivative is needed.
-No water runs backwards up an arm.
+their length. Here every trial conserves water: each fork shares out what reaches it, the levels are marched
+up from the outlets, and each share moves towards the arm that needs the lower level. A share's step is halved
+when it turns back and grows while it does not (Riedmiller and Braun, 1993), so no derivative is needed. No
+water runs backwards up an arm.
 """
 
 from __future__ import annotations
@@ -63,7 +63,7 @@ def split_at_forks(split: FlowSplit, order: list[int], alive: Callable[[], None]
 
 
 def _trial(split: FlowSplit, order: list[int], share: Floats) -> Floats:
-    """Send the water down by its shares, and give the level that each reach and site then needs at its start."""
+    """Send the water down by its shares, and give the level that each reach and site needs at its start."""
     rows, start, end = split.rows, split.start.tolist(), split.end.tolist()
     water, gained, entering = split.fed.tolist(), rows["gained"].tolist(), np.zeros(len(start))
     for row in order:

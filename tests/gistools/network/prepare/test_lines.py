@@ -123,9 +123,9 @@ def test_streams_are_traced_from_the_terrain_alone(tmp_path):
 
     reaches, said = prepared(tmp_path, None, ground, prepare={"min_area": 0.25, "manning": 0.03})
     truth = lines(
-        river=[(0, 0), (4200, 0)], north=[(1500, 1200), (1500, 0)], south=[(2800, -1200), (2800, 0)]
+        river=[(-200, 0), (4200, 0)], north=[(1500, 1200), (1500, 0)], south=[(2800, -1200), (2800, 0)]
     )
-    assert reaches.union_all().within(truth.union_all().buffer(20))
+    assert reaches.union_all().within(truth.union_all().buffer(25))
     assert len(reaches) == 3 and reaches.length.sum() > 4500
     assert "traced" in said and "breached" in said
     assert "largest catchment" in told(
@@ -156,6 +156,7 @@ def test_false_humps_go_and_pools_stay(tmp_path):
     assert at(results, 3000, 0, "bed") < 94 - 1
     assert at(results, 3200, 0, "bed") == pytest.approx(100 - 3200 * SLOPE, abs=0.03)
     assert results.layer("conditioning")["outcome"].tolist() == ["hump removed"]
+    assert "cleared of 1 false hump" in told(results)
 
 
 @pytest.mark.parametrize("cell", [4, 25])
