@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from gistools.problems import InputError, Problem
-from gistools.reading.modelfile import read_model_file
+from gistools.reading.modelfile import parse_settings, read_model_file
 from gistools.results import Results
 from gistools.run.case import Progress, quiet
 from gistools.run.parameters import changed
@@ -76,6 +76,7 @@ class Model:
             self._document | {"prepare": table}, self._folder, None, progress or quiet, self._file
         )
         with runner.reporting():
+            parse_settings(runner.document)  # or a table with a mistake would be left out of what is written
             changes = runner.read()
             settings, inputs = changed(runner.case.settings, runner.case.inputs, changes, runner.problems)
             write_prepared(Path(out).absolute(), settings, inputs, runner.problems)

@@ -16,6 +16,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from gistools.problems import InputError
 from gistools.writing.failures import writing
+from gistools.writing.folder import sidecars
 from gistools.writing.outputs import VectorOutput
 from gistools.writing.qgis.markup import document
 from gistools.writing.qgis.thinning import with_spacing
@@ -62,6 +63,8 @@ def replacing_geopackage(path: Path, inputs: Sequence[Path]) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         with TemporaryDirectory(prefix=".thalweg-", dir=path.parent) as aside:
             yield Path(aside, "staged.gpkg")
+            for name in sidecars(path.name):  # SQLite would play the earlier file's journal into the new one
+                path.with_name(name).unlink(missing_ok=True)
             Path(aside, "staged.gpkg").replace(path)
 
 
