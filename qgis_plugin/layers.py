@@ -108,7 +108,7 @@ def open_source(options: dict[str, Any], role: dict[str, Any], folder: Path) -> 
     if not isinstance(options.get("source"), str):
         return None
     written, _, named = options["source"].replace("\\", "/").partition("|layername=")
-    path, title = (folder / written).resolve(), role["name"].capitalize()
+    path, title = (folder / written).resolve(), role["name"].replace("_", " ").capitalize()
     if not path.exists():
         return None
     if role["mesh"]:

@@ -17,7 +17,7 @@ from tests.plugin.desktop import run_desktop
 from tests.support.qgis_runner import probe
 
 DOCS = Path(__file__).parent.parent / "docs"
-SCREENSHOTS = ("setup", "new-model", "layers", "problems", "fields", "flood")
+SCREENSHOTS = ("setup", "new-model", "layers", "problems", "fields", "flood", "catchment")
 
 
 def keep(source: Path, name: str) -> None:
@@ -37,7 +37,7 @@ if __name__ == "__main__":
         folder = Path(scratch)
         probe(Model.open(copy_sample("river-backwater", folder / "river")).run().folder, folder / "maps")
         keep(folder / "maps" / "layout.png", "river-backwater")
-        outcomes = run_desktop(folder, ["install_the_zip", "tutorial"])
+        outcomes = run_desktop(folder, ["install_the_zip", "tutorial", "map_a_whole_catchment"])
         if any(outcomes.values()):
             raise SystemExit("\n".join(filter(None, outcomes.values())))
         for name in SCREENSHOTS:

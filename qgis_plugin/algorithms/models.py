@@ -1,4 +1,4 @@
-"""Checking and running a model."""
+"""Checking, preparing and running a model."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any
 from qgis import core
 
 from ..compat import ONE_FILE
-from ..engine.client import Outcome
+from ..engine.client import Outcome, describe
 from .base import Algorithm
 
 
@@ -52,34 +52,49 @@ class Check(ModelAlgorithm):
 
 
 class Prepare(Algorithm):
-    """Makes a model's river lines fit its terrain: clips, joins, orients and extends them, and moves them to the
-    valley bottom, or traces them if there are none. With [flows], it places the inflows and outfalls. The outcome
-    is a GeoPackage of ordinary layers to look at, edit and run."""
+    """Makes a model's river lines fit its terrain: clips, joins, orients and extends them, and moves them to
+    the valley bottom, or traces them if there are none. With [flows], it places the inflows and outfalls. The
+    outcome is a GeoPackage of ordinary layers to look at, edit and run. They are loaded even if the model
+    cannot run yet, as they may show why: use the number of errors to branch on."""
 
     key, title = "prepare", "Prepare network"
     layers = ("reaches", "sources", "boundaries", "conditioning", "problems")
 
     def initAlgorithm(self, config: Any = None) -> None:
+        """Declare the model file and the GeoPackage, with its layers and the number of errors as outputs."""
         self.addParameter(core.QgsProcessingParameterFile("MODEL", "Model file", ONE_FILE, "toml"))
         self.addParameter(
             core.QgsProcessingParameterFileDestination("OUTPUT", "Prepared network", "GeoPackage (*.gpkg)")
         )
         for name in self.layers:
             self.addOutput(core.QgsProcessingOutputVectorLayer(name.upper(), f"Prepared {name}"))
+        self.addOutput(core.QgsProcessingOutputNumber("ERRORS", "Number of errors"))
 
     def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, Any]:
+        """Run `thalweg prepare`, and load those of its layers that have features."""
+        model = self.parameterAsFile(parameters, "MODEL", context)
         file = self.parameterAsFileOutput(parameters, "OUTPUT", context)
-        self.call(feedback, self.key, self.parameterAsFile(parameters, "MODEL", context), "--out", file)
-        found = {"OUTPUT": file}
-        for part in core.QgsProviderRegistry.instance().querySublayers(file):
-            if part.name() in self.layers and part.name().upper() not in found:
-                name = part.name().upper()
-                found[name] = f"{file}|layername={part.name()}"
-                details = context.LayerDetails(
-                    self.outputDefinition(name).description(), context.project(), name
-                )
-                context.addLayerToLoadOnCompletion(found[name], details)
-        return found
+        # As with any algorithm, it is QGIS's file dialog that asks before a file is replaced.
+        outcome = self.call(feedback, self.key, model, "--out", file, "--overwrite", strict=False)
+        errors = [describe(problem) for problem in outcome.problems if problem["severity"] == "error"]
+        if "file" not in outcome.done:
+            raise core.QgsProcessingException(" ".join(errors))
+        found = dict.fromkeys(name.upper() for name in self.layers)
+        # Sources may be points and lines together, which QGIS shows as a layer each.
+        parts = core.QgsProviderRegistry.instance().querySublayers(
+            file, core.Qgis.SublayerQueryFlag.ResolveGeometryType
+        )
+        for part in (part for part in parts if part.name() in self.layers):
+            name, title = part.name().upper(), f"Prepared {part.name()}"
+            found[name] = f"{file}|layername={part.name()}"
+            source = part.uri() if sum(one.name() == part.name() for one in parts) > 1 else found[name]
+            layer = core.QgsVectorLayer(source, title)  # Processing would open it without its style and form
+            if layer.featureCount() > 0:
+                context.temporaryLayerStore().addMapLayer(layer)
+                details = context.LayerDetails(title, context.project(), name)
+                details.forceName = True  # or it could not be told from the model's own layer of that role
+                context.addLayerToLoadOnCompletion(layer.id(), details)
+        return {"OUTPUT": file, "ERRORS": len(errors), **found}
 
 
 class Run(ModelAlgorithm):

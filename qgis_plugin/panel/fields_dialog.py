@@ -42,7 +42,7 @@ class FieldsDialog(QDialog):
         parent: QWidget,
     ) -> None:
         super().__init__(parent)
-        self.setWindowTitle(f"{role['name'].capitalize()}: fields and units")
+        self.setWindowTitle(f"{role['name'].replace('_', ' ').capitalize()}: fields and units")
         self._options, self.rows = options, {}
         grid = QGridLayout()
         for column, title in enumerate(

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 _LAYERS = {
-    "reaches": "reach centreline centerline flowline river stream canal",
+    "reaches": "reach centreline centerline flowline nhdflowline river stream canal waterway watercourse",
     "sections": "section xs xsection crosssection cutline transect",
     "profiles": "profile survey",
     "terrain": "terrain dem dtm dgm elevation lidar",

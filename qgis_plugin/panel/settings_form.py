@@ -17,6 +17,7 @@ from qgis.PyQt.QtWidgets import (
 )
 
 MANY = 8  # settings: a longer table is folded up until it is used
+SWITCH = "enabled"  # a table with this setting is on by being in the file, even with nothing in it
 
 
 def typed(text: str) -> Any:
@@ -58,6 +59,8 @@ class SettingsForm(QWidget):
         for name, setting in self._settings.items():
             if setting["type"] == "table":
                 given = values.get(name)
+                if given == {} and any(one["name"] == SWITCH for one in setting["settings"]):
+                    given = {SWITCH: True}
                 self.widgets[name] = SettingsForm(
                     setting["settings"], given if isinstance(given, dict) else {}
                 )
@@ -101,10 +104,24 @@ class SettingsForm(QWidget):
         for name, value in changed.items():  # a patch merges tables, so a name that has gone must be named
             if isinstance(value, dict) and isinstance(self._saved[name], dict):
                 changed[name] = dict.fromkeys(self._saved[name]) | value
-        return changed | {name: patch for name, patch in inner.items() if patch}
+        return changed | {
+            name: None if self.widgets[name].switched_off() else patch
+            for name, patch in inner.items()
+            if patch
+        }
+
+    def switched_off(self) -> bool:
+        """Whether every box is empty in a table that would stay on if its header were left in the file."""
+        return SWITCH in self.widgets and all(value is None for value in self.values().values())
 
 
 def _editor(setting: dict[str, Any], value: Any) -> QWidget:
+    if setting["type"] == "boolean" and setting["default"] is None:  # a tick cannot show "automatic"
+        switch = QComboBox()
+        for text, state in (("(automatic)", None), ("yes", True), ("no", False)):
+            switch.addItem(text, state)
+        switch.setCurrentIndex(0 if value is None else 1 if value else 2)
+        return switch
     if setting["type"] == "boolean":
         box = QCheckBox()
         box.setChecked(bool(setting["default"] if value is None else value))

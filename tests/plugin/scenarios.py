@@ -27,6 +27,7 @@ from qgis.utils import iface
 
 JOB = json.loads(os.environ["SCENARIOS"])
 FOLDER, RIVER = Path(JOB["folder"]), Path(JOB["root"], "sample_gis/river-backwater")
+CATCHMENT = RIVER.with_name("catchment")
 project, canvas = core.QgsProject.instance(), iface.mapCanvas()
 unhandled = []
 
@@ -497,6 +498,174 @@ def tutorial():
     shoot("flood")
 
 
+def tables():
+    """The model file as it was last saved, without the tables that a new model leaves empty."""
+    return {name: table for name, table in panel().document.items() if isinstance(table, dict) and table}
+
+
+def save():
+    panel().save()
+    wait()
+    assert status() == "Saved."
+
+
+def new_model_from(folder, *files):
+    """Add copies of the catchment's files to an empty project, and press New."""
+    afresh()
+    folder.mkdir()
+    for file, name in files:
+        copy = str(shutil.copy(CATCHMENT / file, folder))
+        layer = core.QgsRasterLayer(copy, name) if file.endswith(".tif") else core.QgsVectorLayer(copy, name)
+        project.addMapLayer(layer)
+    panel().new_model("steady", folder, "EPSG:32633", True)
+    wait()
+
+
+def show_flows():
+    panel().tabs.setCurrentIndex(1)
+    QTest.qWait(200)
+    area = panel().tabs.currentWidget()
+    area.verticalScrollBar().setValue(panel().settings.widgets["flows"].parent().y() - 6)
+
+
+def map_a_whole_catchment():
+    """From river lines and a DEM as downloaded, a Manning value and one discharge."""
+    new_model_from(FOLDER / "Larch", ("dem.tif", "dem"), ("rivers.gpkg", "NHDFlowline"))
+    rows = panel().layers.rows
+    assert [rows[role].picker.currentText() for role in ("reaches", "terrain")] == ["NHDFlowline", "dem"]
+    rows["terrain"].layer.setOpacity(0.45)
+    rows["boundaries"].choose(None)
+    save()
+    assert not {"flows", "prepare"} & set(panel().document)
+
+    setting("flows", "discharge").setText("60")
+    setting("prepare", "manning").setText("0,045")
+    panel().settings.widgets["title"].setText("Larch Water")
+    press(panel().run_button)
+    assert status().startswith("Solved. Errors: 0"), status()
+    assert (tables()["flows"], tables()["prepare"]) == ({"discharge": 60}, {"manning": 0.045})
+    assert "boundaries" not in tables()["layers"]
+    assert all(layer.isValid() for layer in results().values())
+    assert abs(max(one["discharge"] for one in results()["Reaches"].getFeatures()) - 60) < 1
+    show_flows()
+    canvas.zoomToFullExtent()
+    shoot("catchment")
+
+
+def map_a_dem_with_land_cover():
+    folder = FOLDER / "Traced"
+    new_model_from(folder, ("dem.tif", "dem"))
+    setting("flows", "discharge").setText("60")
+    press(panel().check_button)
+    assert "min_area" in panel().problems.item(0).text()
+
+    setting("prepare", "min_area").setText("2")
+    setting("prepare", "manning").setText("0.03")
+    press(panel().run_button)  # with the empty layer of reaches that New made
+    assert status().startswith("Solved. Errors: 0"), status()
+    smooth = max(one["depth"] for one in results()["Reaches"].getFeatures())
+
+    everywhere = {"EXTENT": panel().layers.rows["terrain"].layer, "TARGET_CRS": "EPSG:32633", "NUMBER": 7}
+    processing.run(
+        "native:createconstantrasterlayer",
+        everywhere | {"PIXEL_SIZE": 10, "OUTPUT": str(folder / "cover.tif")},
+    )
+    (folder / "classes.csv").write_text("class,manning\n7,0.12\n")
+    cover = project.addMapLayer(core.QgsRasterLayer(str(folder / "cover.tif"), "cover"))
+    classes = project.addMapLayer(core.QgsVectorLayer(str(folder / "classes.csv"), "classes"))
+    for role, layer in (("land_cover", cover), ("land_classes", classes), ("reaches", None)):
+        row = panel().layers.rows[role]
+        row.picker.setCurrentIndex(row.picker.findData(layer.id()) if layer else 0)
+        row.picker.activated.emit(row.picker.currentIndex())
+    setting("prepare", "manning").clear()
+    press(panel().run_button)
+    assert status().startswith("Solved. Errors: 0"), status()
+    assert "reaches" not in tables()["layers"] and tables()["layers"]["land_cover"] == "cover.tif"
+    assert max(one["depth"] for one in results()["Reaches"].getFeatures()) > 1.2 * smooth
+
+
+def flows_and_prepare_go_through_the_form_unchanged():
+    def reopen(text):
+        panel().model.write_text(text)
+        panel().open_model(panel().model)
+        wait()
+        save()
+        assert panel().model.read_text() == text
+
+    afresh("catchment")
+    sample = panel().model.read_text()
+    reopen(sample + '\n[prepare]  # mine\nenabled = false\nsearch = 0\nembankments = "keep"\n')
+    assert setting("flows", "discharge").text() == "outlet"
+    assert (setting("prepare", "enabled").currentText(), setting("prepare", "search").text()) == ("no", "0")
+    setting("prepare", "enabled").setCurrentIndex(0)
+    setting("prepare", "embankments").setCurrentIndex(0)
+    save()
+    assert panel().model.read_text() == sample + "\n[prepare]  # mine\nsearch = 0\n"
+
+    setting("prepare", "search").clear()
+    setting("flows", "discharge").clear()
+    save()
+    assert "prepare" not in panel().document and "flows" not in tables()
+
+    reopen(sample + "\n[prepare]\n")  # which is on, though it is empty
+    assert setting("prepare", "enabled").currentText() == "yes"
+    setting("prepare", "enabled").setCurrentIndex(0)
+    save()
+    assert "prepare" not in panel().document
+
+
+def prepare_loads_its_layers():
+    def prepare(text, out):
+        model.write_text(text)
+        before = set(project.mapLayers())
+        found = processing.runAndLoadResults("thalweg:prepare", {"MODEL": str(model), "OUTPUT": out})
+        return found, [layer for key, layer in project.mapLayers().items() if key not in before]
+
+    def reaches(layers):
+        return list(next(one for one in layers if one.name() == "Prepared reaches").getFeatures())
+
+    afresh("catchment")
+    model, out = panel().model, str(panel().model.with_name("prepared.gpkg"))
+    sample = model.read_text()
+    found, layers = prepare(sample, out)
+    assert sorted(layer.name() for layer in layers) == [
+        f"Prepared {name}" for name in ("boundaries", "conditioning", "problems", "reaches", "sources")
+    ]
+    assert all(layer.isValid() and layer.isSpatial() and layer.featureCount() > 0 for layer in layers)
+    assert (found["ERRORS"], found["REACHES"]) == (0, f"{out}|layername=reaches")
+    assert "Larch Water" in [one["name"] for one in reaches(layers)]
+    (form,) = project.mapLayersByName("Prepared boundaries")
+    assert form.editorWidgetSetup(form.fields().indexOf("type")).type() == "ValueMap"
+    canvas.zoomToFullExtent()
+    shoot("prepared")
+
+    # Into the same file, which QGIS has open and has written to.
+    form.startEditing()
+    form.deleteFeature(next(form.getFeatures()).id())
+    form.commitChanges()
+    traced = sample.replace("reaches =", "# reaches =") + "\n[prepare]\nmin_area = 2\nmanning = 0.04\n"
+    _, layers = prepare(traced, out)
+    assert {one["name"].split()[0] for one in reaches(layers)} == {"stream"}
+
+    # A source of the user's own is a point, among the lines of [flows].
+    place = reaches(layers)[0].geometry().interpolate(100).asWkt()
+    model.with_name("works.csv").write_text(f'WKT,discharge\n"{place}",1\n')
+    works = '[layers]\nsources = { source = "works.csv", crs = "EPSG:32633" }'
+    _, layers = prepare(traced.replace("[layers]", works), "TEMPORARY_OUTPUT")
+    assert len({layer.wkbType() for layer in layers if layer.name() == "Prepared sources"}) == 2
+
+    flat = sample.replace("terrain =", "# terrain =")
+    found, layers = prepare(flat.partition("[flows]")[0], "TEMPORARY_OUTPUT")
+    assert found["ERRORS"] > 0 and found["CONDITIONING"] is None
+    assert sorted(layer.name() for layer in layers) == ["Prepared problems", "Prepared reaches"]
+    try:
+        prepare(flat, "TEMPORARY_OUTPUT")
+    except core.QgsProcessingException as error:
+        assert "With no terrain" in str(error), error
+    else:
+        raise AssertionError("It did not fail.")
+
+
 def algorithms_chain_in_a_designed_model():
     parameter = core.QgsProcessingModelChildParameterSource
     model = core.QgsProcessingModelAlgorithm("sections")
@@ -532,6 +701,8 @@ SCENARIOS = [
     survive_a_killed_engine, survive_a_missing_engine, unload_during_a_run_and_reload, tutorial,
     algorithms_chain_in_a_designed_model, run_a_section_and_a_polluted_river,
     import_a_project_and_run_canals, calibrate_and_run_a_batch_from_the_panel, plot_a_piezometer,
+    map_a_whole_catchment, map_a_dem_with_land_cover,
+    flows_and_prepare_go_through_the_form_unchanged, prepare_loads_its_layers,
 ]  # fmt: skip
 ON_REQUEST = [run_every_sample]  # too slow for every change
 
