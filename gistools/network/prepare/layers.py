@@ -158,6 +158,8 @@ def _traced(inputs: Inputs, settings: SteadySettings, prepare: Prepare, problems
     problems.note(
         f"{count(len(lines), 'stream')} with {distance(shapely.length(lines).sum())} in all were traced from "
         f"it, from a drainage area of {least:g} km² on.",
+        "A river that enters from beyond the terrain is found only where it comes through a notch in the "
+        "edge. For any other, add its inflow as a source.",
         file=terrain.file, layer="terrain",
     )  # fmt: skip
     rows = [{"name": f"stream {i}", "geometry": line} for i, line in enumerate(lines, 1)]

@@ -25,7 +25,8 @@ Period = tuple[datetime | None, float, float]  # start, duration (s), time betwe
 _TOP_DOWN = (
     "problems", "captions", "worst", "stations", "offtakes", "structures", "dischargers", "boundaries",
     "gauged", "marked", "keyed", "cutoffs", "seeping", "levees", "flow", "classes", "banks",
-    "sections", "arrows", "phreatic", "flow_lines", "contours", "outline", "uplift", "polluted", "basins", "extent",
+    "sections", "arrows", "phreatic", "flow_lines", "contours", "outline", "uplift", "polluted",
+    "basins", "extent",
 )  # fmt: skip
 
 
