@@ -131,6 +131,7 @@ def _solve(job: Job[SteadySettings], built: Built, folder: Path) -> Product:
             name: boundary_discharges(channels, flow)
             for name, flow in zip(channels.profiles, flows, strict=False)
         },
+        "source_totals": [float(flow.source_discharge.sum()) for flow in flows],
         "shortfalls": shortfalls,
     }
     tables = {"stations": stations, "fit": compared}

@@ -153,8 +153,8 @@ def _add_layer(drawn: Map, layer: VectorOutput) -> None:
                     for look, fill in (("ring", ""), ("dot", colour))
                 ]
         drawn.keys.append(Key(f"{layer.title}: {title.lower()}", "dot", list(colours.items())))
-    elif layer.style == "keyed":
-        look = ("dot", "keyed", "solid")[dimensions]
+    elif layer.style in ("keyed", "marked"):
+        look = ("dot", "keyed", "solid" if layer.style == "keyed" else "strip")[dimensions]
         for (flow, rows), (name, colour) in product(groups, layer.colours.items()):
             rows = rows & (layer.frame[layer.quantity] == name).to_numpy() & ~shapely.is_missing(shapes)
             if len(chosen := shapes[rows]):

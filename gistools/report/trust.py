@@ -96,6 +96,12 @@ def balance_section(summary: Mapping[str, Any], with_boundaries: bool = True) ->
         tables.append(Table("", ["Water", "Volume (m³)"], rows))
     elif with_boundaries and (ends := summary.get("boundaries")):
         flows = summary.get("profiles") or {"Inflow": ends}
+        if any(totals := summary.get("source_totals", [])):  # or the table would not add up
+            flows = {
+                name: flow | {"All sources": total}
+                for (name, flow), total in zip(flows.items(), totals, strict=False)
+            }
+            ends = [*ends, "All sources"]
         rows = [[end, flow, figure(flows[flow][end])] for flow in flows for end in ends]
         table = Table("", ["Boundary", "Flow", "Inflow (m³/s)"], rows, 2, "Water that leaves is negative.")
         if len(flows) <= 6:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support import catchments
+from tests.support import catchments, pages
 from tests.support.catchments import downloaded, read_raster, volume_ratio
 from tests.support.layers import told
 from tests.support.qgis_runner import probe
@@ -59,3 +59,10 @@ def test_shellmound_runs_and_says_what_it_cannot_know():
     assert len(warnings.splitlines()) < 15 < len(results.layer("problems"))
     assert volume_ratio(results) == pytest.approx(1, abs=0.15)
     assert deepest_on_map(results) < 8
+
+
+def test_the_report_keys_the_spills_and_its_balance_adds_up():
+    results = downloaded("piru").run()
+    page, summary = pages.words(pages.source(results)), results.summary
+    assert all(words in page for words in ("Over a divide", "Embankment breached", "All sources"))
+    assert sum(summary["boundaries"].values()) == pytest.approx(-summary["source_totals"][0])
