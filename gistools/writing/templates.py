@@ -128,7 +128,7 @@ def write_input_layers(
             geometry_type = "Unknown" if own and set(shapes.geom_type) != {geometry_type} else geometry_type
             frame = GeoDataFrame(frame, geometry=shapes)
         write_layer(path, role.name, frame, geometry_type, role.help)
-    write_styles(path, {role.name: {role.name: _style(role)} for role in roles})
+    write_styles(path, {role.name: {role.name: _style(role, rows[role.name])} for role in roles})
     with closing(sqlite3.connect(path)) as database, database:
         database.executescript(_COMMENT_TABLES)
         database.executemany(
@@ -137,9 +137,12 @@ def write_input_layers(
         )
 
 
-def _style(role: Role) -> Element:
-    names = [field.name for field in role.fields]
-    root = input_style(role, role.geometry[0], names) if role.geometry else style()
+def _style(role: Role, rows: Sequence[Mapping[str, Any]]) -> Element:
+    """Give a layer's form and symbols. They are for lines if it holds only lines, as sources may."""
+    names, root = [field.name for field in role.fields], style()
+    if role.geometry:
+        lines = {row["geometry"].geom_type for row in rows} == {_GEOMETRY_TYPES["line"]}
+        root = input_style(role, "line" if lines else role.geometry[0], names)
     root.extend(attribute_form(role))
     return root
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis import core
 
-from ..compat import ONE_FILE
+from ..compat import ONE_FILE, geometry_kind
 from ..engine.client import Outcome, describe
 from .base import Algorithm
 
@@ -87,8 +87,11 @@ class Prepare(Algorithm):
         for part in (part for part in parts if part.name() in self.layers):
             name, title = part.name().upper(), f"Prepared {part.name()}"
             found[name] = f"{file}|layername={part.name()}"
-            source = part.uri() if sum(one.name() == part.name() for one in parts) > 1 else found[name]
-            layer = core.QgsVectorLayer(source, title)  # Processing would open it without its style and form
+            mixed = sum(one.name() == part.name() for one in parts) > 1
+            # It is opened here, as Processing would leave out its style and its form.
+            layer = core.QgsVectorLayer(part.uri() if mixed else found[name], title)
+            if mixed and geometry_kind(layer) == "line":  # the stored style is for the points
+                layer.setRenderer(core.QgsFeatureRenderer.defaultRenderer(layer.geometryType()))
             if layer.featureCount() > 0:
                 context.temporaryLayerStore().addMapLayer(layer)
                 details = context.LayerDetails(title, context.project(), name)

@@ -211,7 +211,7 @@ def a_rerun_replaces_the_results_and_keeps_comments():
 
 def a_problem_zooms_to_its_feature_and_unsaved_edits_count():
     stations = panel().layers.rows["stations"].layer
-    stray = core.QgsPointXY(412_500, 5_309_600)
+    stray = core.QgsPointXY(412_500, 5_316_000)  # beyond any valley that is cut from the terrain
     stations.startEditing()
     stations.changeGeometry(named(stations, "Narrows").id(), core.QgsGeometry.fromPointXY(stray))
     press(panel().run_button)
@@ -342,7 +342,8 @@ def run_every_sample():
         afresh(name)
         before = panel().model.read_bytes()
         press(panel().run_button)
-        assert (status(), panel().model.read_bytes()) == ("Solved. Errors: 0, warnings: 0.", before), name
+        verdict = f"Solved. Errors: 0, warnings: {2 if name == 'catchment' else 0}."  # of its embankments
+        assert (status(), panel().model.read_bytes()) == (verdict, before), name
         assert all(layer.isValid() for layer in results().values()), name
         press(panel().plot_button)
         for role in {"Stations", "Piezometers"} & set(results()):
@@ -624,10 +625,20 @@ def prepare_loads_its_layers():
     def reaches(layers):
         return list(next(one for one in layers if one.name() == "Prepared reaches").getFeatures())
 
+    def symbols_of_sources(layers):
+        sources = [one for one in layers if one.name() == "Prepared sources"]
+        return sorted(type(one.renderer().symbol()).__name__ for one in sources)
+
     afresh("catchment")
     model, out = panel().model, str(panel().model.with_name("prepared.gpkg"))
     sample = model.read_text()
-    found, layers = prepare(sample, out)
+    dialog = processing.createAlgorithmDialog("thalweg:prepare", {"MODEL": str(model), "OUTPUT": out})
+    dialog.show()
+    dialog.runButton().click()  # from the toolbox, it works in another thread
+    wait(dialog.results, 100)
+    found, layers = dialog.results(), [one for one in project.mapLayers().values() if out in one.source()]
+    dialog.close()
+    assert symbols_of_sources(layers) == ["QgsLineSymbol"]
     assert sorted(layer.name() for layer in layers) == [
         f"Prepared {name}" for name in ("boundaries", "conditioning", "problems", "reaches", "sources")
     ]
@@ -652,7 +663,7 @@ def prepare_loads_its_layers():
     model.with_name("works.csv").write_text(f'WKT,discharge\n"{place}",1\n')
     works = '[layers]\nsources = { source = "works.csv", crs = "EPSG:32633" }'
     _, layers = prepare(traced.replace("[layers]", works), "TEMPORARY_OUTPUT")
-    assert len({layer.wkbType() for layer in layers if layer.name() == "Prepared sources"}) == 2
+    assert symbols_of_sources(layers) == ["QgsLineSymbol", "QgsMarkerSymbol"]
 
     flat = sample.replace("terrain =", "# terrain =")
     found, layers = prepare(flat.partition("[flows]")[0], "TEMPORARY_OUTPUT")

@@ -53,8 +53,12 @@ def test_a_sample_runs_with_no_warning_and_tells_its_progress(sample):
     assert (told[0]["event"], told[0]["protocol"]) == ("hello", 1)
     assert (told[-1]["event"], told[-1]["ok"]) == ("done", True)
     assert {"stage": "Solving", "event": "progress", "fraction": 1.0} in told
-    assert {event["severity"] for event in told if event["event"] == "problem"} <= {"note"}
     summary = gistools.Results(folder / "results").summary
+    warnings = [one["message"] for one in told if one["event"] == "problem" and one["severity"] != "note"]
+    if summary["title"] == "Larch Water floods":  # its terrain is made to show this warning
+        assert warnings and all("was breached" in message for message in warnings)
+    else:
+        assert warnings == []
     assert {
         "kind",
         "version",
@@ -95,8 +99,11 @@ def test_plots_show_the_results(sample):
         with pytest.raises(gistools.InputError, match="needs an unsteady model"):
             results.plot_hydrograph(quantity="oxygen")
     elif results.summary["kind"] == "steady":
-        levels = [line.get_ydata()[0] for line in results.plot_section("XS 5").axes[0].lines[:3]]
-        assert levels == results.layer("sections").query("name == 'XS 5'")["level"].tolist()
+        sections = results.layer("sections")
+        name = sections["name"].unique()[4]
+        levels = sections["level"][sections["name"] == name].tolist()
+        drawn = results.plot_section(name).axes[0].lines[: len(levels)]
+        assert [line.get_ydata()[0] for line in drawn] == levels
     elif results.summary["title"] == "Tidal canals":
         computed, observed = results.plot_hydrograph("node 2").axes[0].lines
         assert list(computed.get_ydata()) == results.stations.query("station == 'node 2'")["level"].tolist()
