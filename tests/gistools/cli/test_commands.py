@@ -99,7 +99,7 @@ def test_plots_show_the_results(sample):
         with pytest.raises(gistools.InputError, match="needs an unsteady model"):
             results.plot_hydrograph(quantity="oxygen")
     elif results.summary["kind"] == "steady":
-        sections = results.layer("sections")
+        sections = results.layer("sections" if len(results.layer("sections")) else "generated_sections")
         name = sections["name"].unique()[4]
         levels = sections["level"][sections["name"] == name].tolist()
         drawn = results.plot_section(name).axes[0].lines[: len(levels)]
