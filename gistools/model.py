@@ -53,8 +53,6 @@ class Model:
     def check(self, out: Folder = None, *, progress: Progress | None = None) -> list[Problem]:
         """Return every problem of the model, the gravest first, without solving it.
 
-        Every problem, the gravest first, with no solve.
-
         They also go to `check.gpkg` in `out`, or beside the model file if there is one.
         """
         return self._runner(out, progress).check()

@@ -17,7 +17,7 @@ from gistools.network.geometry.direction import largest_flow, orient, rough_flow
 from gistools.network.geometry.grid import STUB, check_size, lay_grid
 from gistools.network.geometry.locate import BASIN, Place, place_point
 from gistools.network.geometry.topology import Topology, check_loose_ends, connect
-from gistools.network.sections.assemble import Cut, Cutter
+from gistools.network.sections.assemble import Cut, Cutter, usual_section_width
 from gistools.network.sections.terrain_checks import check_terrain, check_unused
 from gistools.network.structures.basins import basin_at, read_basins
 from gistools.network.structures.bridges import at_sections, with_bridge_rating
@@ -33,7 +33,6 @@ from solvers.channel.network import Boundary, Condition, Forcing, Network, Opera
 from solvers.channel.sections.section import FRICTIONLESS
 
 BESIDE = 100.0  # m: a station or a source may stand this far from the centreline, or anywhere on its sections
-BESIDE_VALLEY = 4000.0  # m: or this far, where the sections are generated
 
 
 def build_channels(
@@ -203,7 +202,10 @@ class _Builder:
         max_distance = np.array(
             [max([BESIDE] + [cut.line.length for cut in own if cut.line]) for own in cuts]
         )
-        max_distance[from_terrain] = BESIDE_VALLEY
+        if from_terrain and self.inputs.terrain:  # their drawn lines end soon above the flood
+            length = sum(line.length for line in topology.lines)
+            usual = usual_section_width(self.grid, length, self.inputs.terrain.cell_size)
+            max_distance[from_terrain] = np.maximum(max_distance[from_terrain], usual)
 
         def place_of(points: Layer, row: int) -> Place | None:
             basin = basin_at(self.basins, topology, points.frame.geometry[row], self.grid.snap)

@@ -58,6 +58,11 @@ class Survey(NamedTuple):
     ground: SectionGround
 
 
+def usual_section_width(grid: Grid, length: float, cell_size: float) -> float:
+    """Give the length of a thin section cut from the terrain, in a network that is `length` metres long."""
+    return grid.section_width or min(max(0.3 * length, 50 * cell_size), 1000 * cell_size, 4000)
+
+
 class Cutter:
     """Gives each reach its sections.
 
@@ -336,7 +341,7 @@ class Cutter:
         spacing = max(
             self.grid.section_spacing or min(max(20 * cell, self._length / 500), self._length / 20), cell
         )
-        width = self.grid.section_width or min(max(0.3 * self._length, 50 * cell), 1000 * cell, 4000)
+        width = usual_section_width(self.grid, self._length, cell)
         chainages = np.linspace(0, reach.line.length, max(round(reach.line.length / spacing), 2) + 1)
         cuts = self._draw(topology, index, chainages, width / 2, [])
         place = self.layer.place(reach.feature) | {"geometry": reach.line}

@@ -109,11 +109,9 @@ class _Frictions:
                 np.full(len(exponent), 2 / 3),
             )
         for row in np.unique(rows[np.isnan(coefficient)]):
-            cure = "Set manning on it, or add defaults = { manning = 0.035 } to the layer."
+            cure = "Set manning on it, in the defaults of its layer, or in [prepare]."
             self._problems.missing("It has no friction.", cure, **self._layer.place(row, "manning"))
-        coefficient = np.nan_to_num(
-            coefficient, nan=1.0
-        )  # after an error, any friction lets the checks go on
+        coefficient = np.nan_to_num(coefficient, nan=1.0)  # after an error, so that the checks go on
         slices = tabulate_slices(cells, valley.rises, Roughness(coefficient, exponent), profile, cell_size)
         overbank = self._overbanks[rows, (cells["offset"] <= 0).astype(int)]
         if (given := (overbank > 0) & np.isnan(mapped)).any():

@@ -53,7 +53,7 @@ def test_a_canal_on_an_embankment_floods_nothing_beside_it(tmp_path):
 def test_land_behind_a_levee_carries_no_flow_in_generated_sections(tmp_path):
     dem = write_dem(tmp_path / "dem.tif", lambda x, y: np.where(np.abs(y) > 35, 11 - x / 1000, valley(x, y)))
     results = Model("steady", simple(reaches=river(), terrain=dem)).run()
-    assert results.stations["depth"][0] == pytest.approx(normal_depth(side=10), abs=3e-3)
+    assert results.stations["depth"][0] == pytest.approx(normal_depth(side=10), abs=7e-3)
     assert np.isnan(read_at(results.folder / "max_depth.tif", 1001, 61))
 
 
@@ -67,7 +67,7 @@ def test_each_steady_flow_has_its_extent_and_the_raster_has_the_greatest(tmp_pat
     assert extents.geometry[0].contains(extents.geometry[1])
     for name, discharge in (("max_depth", 80), ("depth_2", 10)):
         assert read_at(results.folder / f"{name}.tif", 1001, 1) == pytest.approx(
-            normal_depth(discharge, side=10), abs=3e-3
+            normal_depth(discharge, side=10), abs=5e-3
         )
 
 

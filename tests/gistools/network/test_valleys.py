@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from gistools import Model
 from tests.support import valleys
 from tests.support.catchments import read_raster, volume_ratio
-from tests.support.layers import conveyance, end, layer, normal_depth, read_at, told, write_dem
+from tests.support.layers import conveyance, end, layer, normal_depth, read_at, stations, told, write_dem
 from tests.support.valleys import RIVER, SLOPE, at, dem, lines, road, straight
 
 DEPTH = normal_depth(20, 20, 10, SLOPE)
@@ -274,3 +274,9 @@ def test_a_bridge_stands_on_generated_sections(tmp_path):
     results = Model("steady", creek(tmp_path, structures=layer(((2000, 0), bridge)))).run()
     choked = 96 + 1.5 * (20**2 / (9.81 * 6**2)) ** (1 / 3)  # the energy of critical flow in its opening
     assert choked < at(results, 1960, 0) < choked + 0.4
+
+
+def test_a_station_far_outside_the_valley_is_refused(tmp_path):
+    model = Model("steady", creek(tmp_path, stations=stations(bank=(2000, 300), hill=(2000, 1500))))
+    assert told(model, "error").count("from the nearest reach") == 1
+    assert "'hill': It is 1,500 m" in told(model, "error")
