@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,7 @@ SMALLEST_STREAM = 100  # cells of drainage area: above that, a slope is a stream
 SLOPE_STEPS = 20  # cells that a stream's slope is taken over
 MOST_SAMPLES = 5000
 FLATTEST = 1e-4
+WORTH_A_THREAD = 2_000_000  # cells
 
 
 class Catchment:
@@ -24,10 +26,21 @@ class Catchment:
         self.dem = dem
         self.cell_area = dem.cell_size**2 / 1e6
         self._nowhere = np.zeros(dem.ground.size, bool)
+        self._begun: Future[Drainage] | None = None
+
+    def begin(self) -> None:
+        """Start finding the drainage of a large terrain on another core, as it will be needed."""
+        if self.dem.ground.size > WORTH_A_THREAD and self.dem.outside.size:  # `outside` is found once, here
+            pool = ThreadPoolExecutor(1)
+            self._begun = pool.submit(self._find_drainage)
+            pool.shutdown(wait=False)
 
     @cached_property
     def drainage(self) -> Drainage:
         """The way downhill from every cell. Water crosses a hole in the terrain, and leaves at its edge."""
+        return self._begun.result() if self._begun else self._find_drainage()
+
+    def _find_drainage(self) -> Drainage:
         holes = np.isnan(self.dem.ground) & ~self.dem.outside
         return find_drainage(
             np.where(holes, np.float32(-1e9), self.dem.ground) if holes.any() else self.dem.ground

@@ -6,7 +6,6 @@ import pytest
 
 from tests.support import catchments, pages
 from tests.support.catchments import downloaded, read_raster, volume_ratio
-from tests.support.layers import told
 from tests.support.qgis_runner import probe
 
 
@@ -53,10 +52,10 @@ def test_piru_creek_from_its_dem_alone():
 
 def test_shellmound_runs_and_says_what_it_cannot_know():
     results = downloaded("shellmound").run()
-    warnings = told(results, "warning")
+    warnings = [one["message"] for one in results.summary["problems"] if one["severity"] == "warning"]
     for doubt in ("too coarse for this flood map", "tops a divide", "was guessed", "The bed is flat"):
-        assert doubt in warnings
-    assert len(warnings.splitlines()) < 15 < len(results.layer("problems"))
+        assert doubt in " ".join(warnings)
+    assert len(warnings) < 15 < len(results.layer("problems"))
     assert volume_ratio(results) == pytest.approx(1, abs=0.15)
     assert deepest_on_map(results) < 8
 

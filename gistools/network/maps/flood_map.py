@@ -91,4 +91,5 @@ class FloodMap:
         """Outline the wet cells."""
         wet = np.isfinite(flooded.depth)
         shapes = features.shapes(wet.view(np.uint8), wet, transform=self.dem.transform)
-        return shapely.MultiPolygon([shapely.geometry.shape(shape) for shape, _ in shapes])
+        rings = ([shapely.linearrings(ring) for ring in shape["coordinates"]] for shape, _ in shapes)
+        return shapely.MultiPolygon([shapely.polygons(shell, holes or None) for shell, *holes in rings])

@@ -43,6 +43,8 @@ def prepare_lines(
 ) -> PreparedLines:
     """Join, clip, orient, extend and move the reaches. Raises InputError if none is left."""
     steps = _Steps(inputs, links, snap, search)
+    if with_areas and steps.catchment:
+        steps.catchment.begin()
     graph = steps.move(steps.extend(steps.orient(steps.clip(steps.join(links)))))
     terrain = Drained([np.zeros(2)] * len(graph.links), [])
     if with_areas and steps.catchment:

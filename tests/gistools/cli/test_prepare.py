@@ -55,6 +55,7 @@ def folder(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_the_prepared_layers_open_and_run_as_the_message_says(folder):
     before = contents(folder)
     printed = thalweg("prepare", folder)

@@ -39,6 +39,7 @@ def test_a_valley_runs_at_normal_depth_at_any_angle_to_the_cells(tmp_path, angle
     assert not told(results).count("warning") and results.summary["map"]["agrees"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rough", [None, "overbanks", "raster", "classes"])
 def test_a_compound_channel_carries_what_its_panels_do(tmp_path, rough):
     def ground(x, y):
@@ -78,6 +79,7 @@ def test_roughness_that_cannot_be_used_is_named(tmp_path):
     assert "give it as land_cover" in told(Model("steady", creek(tmp_path, roughness=cover)), "error")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", [2000, 2100, 2033])
 def test_an_embankment_is_the_same_dam_wherever_it_lies_and_is_breached_on_request(tmp_path, where):
     layers = creek(tmp_path, lambda x, y: np.maximum(straight(x, y), road(x, where)))
@@ -125,6 +127,7 @@ def test_an_embankment_with_a_culvert_is_kept_and_overflows(tmp_path, prepare, d
         assert level == pytest.approx(102 + (through["pipe overflow"] / (1.705 * 145)) ** (2 / 3), abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_waterfall_makes_no_pool(tmp_path):
     def ground(x, y):
         return 300 - 0.03 * x - 20 * (x > 2037) + np.abs(y) / 10
@@ -244,6 +247,7 @@ def test_a_river_that_leaves_the_terrain_at_an_angle_is_not_choked_there(tmp_pat
     )
 
 
+@pytest.mark.slow
 def test_a_gorge_is_searched_as_high_as_its_flood(tmp_path):
     def ground(x, y):
         return 100 - SLOPE * x + np.clip(np.abs(y) - 2, 0, 10) * 8
@@ -259,6 +263,7 @@ def test_a_gorge_is_searched_as_high_as_its_flood(tmp_path):
     assert "higher than its valley was searched" not in told(results)
 
 
+@pytest.mark.slow
 def test_a_run_restarts_from_one_with_other_generated_sections(tmp_path):
     layers = creek(tmp_path)
     Model("steady", layers, grid={"section_spacing": 170}).run(tmp_path / "first")

@@ -42,15 +42,16 @@ def test_every_problem_and_checksum_is_listed(flood):
     assert hashlib.sha256((flood.folder.parent / "dem.tif").read_bytes()).hexdigest() in text
 
 
-def test_the_legend_has_the_classes_of_the_qgis_style(flood):
+def test_the_legend_has_the_classes_of_the_qgis_style(flood, wave):
     style = (flood.folder / "max_depth.qml").read_text("utf-8")
     expected = re.findall(r'<item [^>]*color="(.*?)"[^>]*label="(.*?)"', style)
     assert expected
     assert re.findall(r'class="surface" style="background:(.*?)"></i>(.*?)<', source(flood)) == expected
-    project = html.unescape((flood.folder / "results.gpkg").read_bytes().decode(errors="ignore"))
-    labels = re.findall(r'class="flow" style=".*?"></i>(.*?)<', source(flood))
+    assert 'class="flow" style' not in source(flood)  # the line would hide the depth
+    project = html.unescape((wave.folder / "results.gpkg").read_bytes().decode(errors="ignore"))
+    labels = re.findall(r'class="flow" style=".*?"></i>(.*?)<', source(wave))
     assert labels
-    assert all(f"Velocity {label}" in project for label in labels)
+    assert all(label in project for label in labels)
 
 
 def test_a_wave_tells_when_it_peaks_and_that_it_fits_poorly(wave):

@@ -46,6 +46,7 @@ def test_the_terrain_gives_the_drainage_areas(tmp_path):
     assert "10.2 km²" in told(results) and "beyond the terrain" not in told(results)
 
 
+@pytest.mark.slow
 def test_a_river_from_beyond_the_terrain_gets_a_stated_guess_unless_its_flow_or_area_is_known(terrain):
     reaches = three_rivers(drainage_area=np.nan)
     reaches.loc[0, "geometry"] = lines(river=[(-3000, 0), (4000, 0)]).geometry[0]
@@ -81,6 +82,7 @@ def test_each_reach_carries_the_flow_in_its_field(terrain):
     assert "'middle': It has no flow in the column" in told(results)
 
 
+@pytest.mark.slow
 def test_several_steady_flows(terrain):
     series = pd.DataFrame({"profile": ["small", "large"], "q": [10, 80], "brook": [1, 6]})
     layers = {
@@ -176,6 +178,7 @@ def test_like_warnings_are_one_with_all_their_places_on_the_layer(tmp_path):
     assert np.diff(np.sort(places.x)) == pytest.approx([400] * 8, abs=15)
 
 
+@pytest.mark.slow
 def test_a_study_can_vary_the_roughness_and_the_flow(terrain):
     parameters = [
         {"name": "n", "target": "reaches.manning", "min": 0.02, "max": 0.06},

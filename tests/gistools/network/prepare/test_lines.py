@@ -33,6 +33,7 @@ def prepared(folder, reaches, ground=with_brooks, **tables):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_cutting_and_reversing_lines_changes_no_level_and_the_map_holds_the_models_water(tmp_path, seed):
     terrain, reaches = valleys.random_catchment(tmp_path, seed)
@@ -80,6 +81,7 @@ def test_a_line_between_its_levees_is_not_moved_to_lower_land(tmp_path):
     assert np.abs(local(prepared(tmp_path, lines(canal=RIVER), perched)[0])[:, 1]).max() == 0
 
 
+@pytest.mark.slow
 def test_a_meander_is_not_cut_off(tmp_path):
     turn = np.linspace(-2.6, 2.6, 60)
     loop = [
@@ -159,6 +161,7 @@ def test_false_humps_go_and_pools_stay(tmp_path):
     assert "cleared of 1 false hump" in told(results)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cell", [4, 25])
 @pytest.mark.parametrize(
     "sizes", [{"channel_width": 20, "channel_depth": 2}, {"bankfull_discharge": 50}], ids=str
@@ -191,6 +194,7 @@ def test_a_canal_keeps_its_bed_when_it_is_turned(tmp_path):
     assert at(results, 5, 0, "bed") == pytest.approx(12, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_prepared_layers_run_to_the_same_levels(tmp_path):
     terrain, reaches = valleys.random_catchment(tmp_path, 2)
     series = pd.DataFrame({"profile": ["small", "large"], "q": [20, 90]})
