@@ -21,6 +21,7 @@ def undocumented(parent, prefix=""):
                 yield from undocumented(node, f"{prefix}{node.name}.")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("package", ["solvers", "gistools", "qgis_plugin"])
 def test_every_module_and_shared_name_has_a_docstring(package):
     files, missing = sorted((ROOT / package).rglob("*.py")), []

@@ -13,6 +13,7 @@ from tests.support.layers import shared, told
 from tests.support.qgis_runner import probe
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spacing", [1000, 250])
 @pytest.mark.parametrize("scheme", ["staggered", "box"])
 def test_irrsys_agrees_with_duflow(tmp_path, scheme, spacing):

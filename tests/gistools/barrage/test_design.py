@@ -224,6 +224,7 @@ def test_the_numerical_search_equals_brute_force():
     assert found.cost[0] == pytest.approx(min(one.cost[0] for one in every if one.excess[0] == 0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
@@ -250,6 +251,7 @@ def test_the_afflux_that_a_narrow_river_is_offered_does_fit():
     assert not told(Model("barrage", river=RIVER | {"width": 400, "afflux": afflux}), "error")
 
 
+@pytest.mark.slow
 def test_drowned_crests_and_khosla_on_the_wrong_ground_are_doubted():
     assert "drowns the crests" in told(Model("barrage", river=RIVER | {"afflux": 0.3}), "warning")
     table = pd.DataFrame({"bottom": [243, 220], "kx": [1e-5, 1e-3]})
@@ -289,6 +291,7 @@ def test_the_bed_the_tailwater_and_the_direction_come_from_the_terrain_and_a_ste
     assert "Run it with that flow too" in told(Model("barrage", {"axis": axis}, river=river | {"flood": 900}))
 
 
+@pytest.mark.slow
 def test_a_thin_seam_of_clay_is_not_lost():
     seam = flat(soils([-10, -10.3, -50], [1, 1e-7, 1], [1, 1e-7, 1]))
     assert 100 * seam.residual_head[[0, -1]] == pytest.approx((72.7, 40.7), abs=0.2)  # as on rock at 10 m

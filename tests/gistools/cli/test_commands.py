@@ -170,6 +170,7 @@ def test_a_wrong_argument_exits_with_2(tmp_path, words):
     assert thalweg(*words, status=2, cwd=tmp_path).stderr.count("error: ") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_new_model_of_each_kind_says_what_it_still_needs(tmp_path, kind):
     write_template(KINDS[kind], tmp_path, pyproj.CRS(32633))

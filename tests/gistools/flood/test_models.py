@@ -358,6 +358,7 @@ def test_the_partial_dam_break_by_both_schemes():
     assert np.abs(volumes[2] - elements[2]).mean() < 0.01 * volumes[2].mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("layers", "settings", "words"),
     [

@@ -25,6 +25,7 @@ def conduit(type, line=((25, 10), (35, 10)), **fields):
     return list(line), {"name": type, "type": type} | fields
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", [1, -1])
 def test_two_ponds_level_out_through_a_culvert_and_come_to_rest(way):
     results = ponds(conduit("culvert", [(25, 10), (35, 10)][::way], crest=0, diameter=0.8, manning=0)).run()

@@ -181,6 +181,7 @@ def test_a_water_table_falls_as_boussinesq_found():
     assert results.summary["balance_error"] < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bed", "exact"), [(None, 100 * 5 / (1e6 / 10 + 595 / 1e-3 + 10 / 3e-3)), (24.9, 100 * 10 * 0.1 / 1e6)]
 )

@@ -43,6 +43,7 @@ def test_a_flat_floor_has_its_exact_uplift_and_an_exit_gradient_with_no_bound():
     assert results.summary["exit"]["unbounded"] and "exit gradient has no bound" in told(results)
 
 
+@pytest.mark.slow
 def test_the_flow_net_is_made_of_squares_that_carry_equal_discharges():
     gauges = layer(*(([(15, -20), (15, -depth)], {"name": str(depth)}) for depth in range(0, 20, 2)))
     results = floor(30, [(0, 6), (30, 8)], 20, stations=gauges).run()
@@ -79,6 +80,7 @@ def test_a_mirrored_and_reversed_cutoff_passes_the_same_water(shapes):
     assert plain < straight
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("soil", [1e-11, 1e-2])
 def test_layers_with_a_contrast_of_a_million_pass_the_exact_series_flow(soil):
     other = soil * (1e6 if soil < 1e-6 else 1e-6)
@@ -131,6 +133,7 @@ def embankment(contrast=1e3, **settings):
     return gistools.Model("seepage", layers, solver={"free_surface": True}, **settings)
 
 
+@pytest.mark.slow
 def test_a_core_takes_the_head_and_its_water_falls_through_the_shell():
     results = embankment(1e5, grid={"spacing": 0.35}).run()
     assert results.stations["head"].tolist() == pytest.approx([11, 12.9, 1], abs=0.01)
@@ -204,6 +207,7 @@ def test_a_section_takes_its_ground_from_the_terrain(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("degrees", "nodes", "limit"), [(90, 12, 1.7e-4), (45, 12, 4e-4), (30, 8, 4e-4)])
 def test_dsc_meets_the_exact_head_in_an_annular_sector(degrees, nodes, limit):
     model, exact = soils.sector(degrees, {"solver": {"scheme": "dsc", "nodes": nodes}})
@@ -215,6 +219,7 @@ def test_dsc_meets_the_exact_head_in_an_annular_sector(degrees, nodes, limit):
     )
 
 
+@pytest.mark.slow
 def test_dsc_takes_anisotropy_and_a_flux():
     ends = layer(head("in", 2e-6, (0, 0), (0, 10), type="flux"), head("out", 20, (10, 0), (10, 10)))
     given = {
@@ -227,6 +232,7 @@ def test_dsc_takes_anisotropy_and_a_flux():
     ] == pytest.approx(21.4, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "words"),
     [

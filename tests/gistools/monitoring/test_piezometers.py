@@ -68,6 +68,7 @@ def test_a_drift_is_found_before_readings_leave_the_band():
     assert own["drifting"].mean() > 0.9 and own["outside"].mean() < 0.4
 
 
+@pytest.mark.slow
 def test_nothing_of_the_test_reaches_the_models_and_a_seed_repeats_them():
     table, other = synthetic(), synthetic()
     other.loc[other["date"] >= "2018", ["P", "reservoir"]] += 3

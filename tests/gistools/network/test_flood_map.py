@@ -13,6 +13,7 @@ def cuts(half_width):
     return layer(*(([(x, half_width), (x, -half_width)], {}) for x in (0, 500, 1500, 2000)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["steady", "unsteady"])
 def test_depth_is_level_less_ground_across_the_valley(tmp_path, kind):
     layers = simple(reaches=river(), sections=cuts(60), terrain=write_dem(tmp_path / "dem.tif", valley))

@@ -26,6 +26,7 @@ def test_several_flows_in_one_run():
     assert segments["froude"][1] == pytest.approx(2 / depths[1] / np.sqrt(9.81 * depths[1]), rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["steady", "unsteady"])
 @pytest.mark.parametrize(
     ("boundary", "level"),
@@ -57,6 +58,7 @@ def test_a_tides_phase_is_a_lag_in_degrees():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "scheme"), [("steady", "staggered"), ("unsteady", "staggered"), ("unsteady", "box")]
 )

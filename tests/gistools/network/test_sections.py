@@ -70,6 +70,7 @@ def test_lines_with_z_of_zero_take_the_terrain(tmp_path):
     assert "Z values are all equal" in told(results)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cell", "miss"), [(1.0, 1e-3), (2.0, 7e-3), (4.0, 2e-3)])
 def test_sections_are_generated_where_there_are_none(tmp_path, cell, miss):
     """The miss is largest where the corners of the bed lie in the middle of cells."""

@@ -57,6 +57,7 @@ def test_a_channel_with_no_friction_has_a_standing_wave():
     assert found["phase"] == pytest.approx(40)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("river", [0, 600])
 def test_small_tides_add_up_and_both_methods_find_them(river):
     tides = pd.DataFrame({"name": ["M2", "k1"], "amplitude": [0.2, 0.08], "phase": [40, 200]})

@@ -23,6 +23,7 @@ def deepest(results):
     return np.nanmax(read_raster(results.folder / "max_depth.tif")[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("angle", [0, 17, 45, 90])
 def test_a_valley_runs_at_normal_depth_at_any_angle_to_the_cells(tmp_path, angle):
     cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
@@ -105,6 +106,7 @@ def test_a_skew_embankment_is_breached_too(tmp_path):
     assert deepest(Model("steady", layers, prepare={}).run()) == pytest.approx(DEPTH, abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("discharge", [6, 60])
 @pytest.mark.parametrize("prepare", [{}, {"prepare": {}}], ids=["as drawn", "prepared"])
 def test_an_embankment_with_a_culvert_is_kept_and_overflows(tmp_path, prepare, discharge):
@@ -138,6 +140,7 @@ def test_a_waterfall_makes_no_pool(tmp_path):
     assert read_at(results.folder / "max_level.tif", 1000, 0) == pytest.approx(270 + depth, abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sections", [False, True], ids=["generated", "drawn"])
 def test_water_that_tops_a_divide_is_not_mapped_as_a_lake(tmp_path, sections):
     def ground(x, y):
@@ -209,6 +212,7 @@ def test_a_short_link_between_two_confluences_runs(tmp_path):
     assert at(results, 3500, 0, "depth") == pytest.approx(normal_depth(30, 20, 10, SLOPE), abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_meandering_line_in_pieces_gives_the_levels_of_the_whole(tmp_path):
     terrain, reaches = valleys.random_catchment(tmp_path, 5)
     line = valleys.local(reaches[:1])[:-3]

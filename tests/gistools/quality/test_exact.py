@@ -16,6 +16,7 @@ from tests.support.layers import CRS, EAST, NORTH, canal, end, layer, stations, 
 from tests.support.streams import DEPTH, SAG, SAG_WATER, SATURATED, SLOPE, SPEED, distances, sag, stream
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["steady", "unsteady"])
 @pytest.mark.parametrize("spacing", [250, 2500])
 def test_streeter_phelps_with_nitrification(kind, spacing):
@@ -62,6 +63,7 @@ def spill(x, time, dispersion, lasting=600):
     return 1e5 / (10 * DEPTH) * cloud.mean(axis=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["staggered", "box"])
 @pytest.mark.parametrize("dispersion", [1, 20])
 def test_a_spill_keeps_its_exact_peak(scheme, dispersion):

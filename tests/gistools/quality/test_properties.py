@@ -74,6 +74,7 @@ def test_every_process_keeps_its_nitrogen_and_phosphorus(name):
         assert total == pytest.approx(0, abs=1e-15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_steady_looped_network_balances(seed):
     quality = {

@@ -79,6 +79,7 @@ def test_a_flood_through_baxter_peaks_near_its_steady_levels(tmp_path):
     assert errors.mean() < 0.03 and errors.max() < 0.15
 
 
+@pytest.mark.slow
 def test_a_schematic_project_runs_with_all_its_structures_and_lists_the_rest(tmp_path):
     model, problems = import_ras(write_brook(tmp_path / "ras"), tmp_path)
     left = [str(one) for one in problems if one.severity == "warning"]
@@ -98,6 +99,7 @@ def test_a_schematic_project_runs_with_all_its_structures_and_lists_the_rest(tmp
     ].sum() == pytest.approx(1480)
 
 
+@pytest.mark.slow
 def test_an_unsteady_plan_brings_its_hydrographs_gates_and_storage(tmp_path):
     results = gistools.Model.open(import_ras(write_brook(tmp_path / "ras"), tmp_path, plan="p02")[0]).run()
     assert results.summary["start"] == "2020-03-01T12:00:00" and results.summary["balance_error"] < 1e-6
@@ -179,6 +181,7 @@ def damaged(text, rng):
     ][rng.integers(8)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_damaged_project_is_imported_or_refused_with_a_place(tmp_path, seed):
     rng, refused = np.random.default_rng(seed), 0

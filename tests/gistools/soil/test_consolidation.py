@@ -92,6 +92,7 @@ def within(errors, *limits):
     return all(100 * errors[name] < limit for name, limit in zip(names, limits, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("soil", "days", "limits"),
     [(CLAY, 20, (0.06, 0.1)), (SILT, 2, (0.02, 0.02, 0.1)), (SILT, 100, (1, 1, 1))],
@@ -167,6 +168,7 @@ def test_half_of_a_rigid_footing_settles_as_the_whole_wherever_it_lies():
     assert whole.summary["balance_error"] < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("air", [1e-12, 1e-4])
 def test_air_that_is_trapped_or_leaves_at_once(air):
     results = section(

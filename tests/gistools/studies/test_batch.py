@@ -46,6 +46,7 @@ def valley_layers(tmp_path):
     return layers | {"reaches": layers["reaches"].drop(columns=["width", "bed_up", "bed_down"])}
 
 
+@pytest.mark.slow
 def test_each_parameter_goes_up_and_down_by_a_fifth():
     results = Model("steady", simple(), parameters=[ROUGHNESS, INFLOW]).sensitivity(workers=1)
     rows = results.table("sensitivity").query("quantity == 'depth'")
@@ -278,6 +279,7 @@ def test_a_dask_cluster_with_no_shared_disk_gives_the_same_results_when_a_worker
             process.wait()
 
 
+@pytest.mark.slow
 def test_levels_move_by_a_share_of_their_range_and_each_from_its_own_value():
     ends = layer(end((0, 0), "discharge", 20), end((2000, 0), "level", 13))
     layers = two_reaches() | {"boundaries": ends, "stations": stations(sea=(2000, 0), top=(0, 0))}
@@ -307,6 +309,7 @@ def test_phases_are_compared_the_short_way_round():
     assert other.with_phases_near(base).stations["phase"] == -5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("parameters", "scenario", "words"),
     [

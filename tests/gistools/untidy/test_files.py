@@ -48,6 +48,7 @@ def test_it_gives_the_clean_result(tmp_path, sample, change):
     ) < REMESHED.get(sample, 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sample", [name for name in QUICK if name not in ("barrage", "dam-piezometers")])
 def test_a_dxf_says_that_it_has_lost_the_attributes(tmp_path, sample):
     model = Model(**changed(sample, saved_as("dxf"), tmp_path))

@@ -49,12 +49,14 @@ def manning(depth, width=10.0, side=0.0, n=0.03):
     return area * (area / (width + 2 * depth * np.hypot(1, side))) ** (2 / 3) / n
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_steady_profiles_of_swashes(name):
     net, drive, depth = set_up(name)
     assert 100 * depth_error(net, solve_steady(net, drive)[0], depth) < LIMITS[name][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_unsteady_flow_from_a_dry_bed_settles_on_swashes(name):
     net, drive, depth = set_up(name)

@@ -48,6 +48,7 @@ def test_elimination_agrees_with_a_dense_solver(seed):
     assert system.right[:size] == pytest.approx(expected, abs=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rough", [False, True])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_flood_over_a_dry_bed_loses_no_water(seed, rough):
@@ -95,6 +96,7 @@ def test_steady_flow_is_where_unsteady_flow_ends_up(seed):
     assert steady.boundary_discharge.sum() == pytest.approx(0, abs=1e-8 * steady.discharge.max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_direction_of_the_lines_changes_only_the_sign(seed):
     reaches, ends = random_network(seed, rough=seed % 2)

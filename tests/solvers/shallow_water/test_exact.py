@@ -24,6 +24,7 @@ BOTH = pytest.mark.parametrize("scheme", [HANCOCK, CBS], ids=["hancock", "cbs"])
 ALL = pytest.mark.parametrize("scheme", [HANCOCK, RK3, CBS], ids=["hancock", "rk3", "cbs"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("choice", "tailwater", "scheme"),
     [(1, 0.001, HANCOCK), (2, 0, HANCOCK), (1, 0.001, RK3), (2, 0, RK3), (1, 0.001, CBS)],
@@ -36,6 +37,7 @@ def test_dam_breaks_of_swashes(choice, tailwater, scheme):
     assert result.balance_error < 1e-13
 
 
+@pytest.mark.slow
 @ALL
 @pytest.mark.parametrize("time", [2.5, 5, 7.5])
 def test_the_papers_dam_break(scheme, time):
@@ -47,6 +49,7 @@ def test_the_papers_dam_break(scheme, time):
     assert depth[x > 0].max() < 1.03 * exact[x > 0].max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tailwater", "scheme", "limit"),
     [(1, HANCOCK, 0.0015), (1, RK3, 0.0015), (1, CBS, 0.006), (1e-12, HANCOCK, 0.004), (1e-12, RK3, 0.004)],
@@ -100,6 +103,7 @@ def test_a_rising_level_sends_a_bore_upstream(scheme):
     assert water.depth.max() < 3.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [(1, 2, 1, 6), (1, 2, 1, 2)], ids=["through critical", "subcritical"])
 def test_a_long_channel_fills_from_dry_to_the_exact_profile(case):
     x, depth, _, bed = swashes(*case, 4000)[:4]

@@ -27,6 +27,7 @@ def graded(seed):
     )[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", [HANCOCK, RK3, CBS], ids=["hancock", "rk3", "cbs"])
 def test_a_lake_with_islands_at_3000_m_stays_at_rest(scheme):
     mesh = box(100, 60, 2.5, 0.2)
@@ -41,6 +42,7 @@ def test_a_lake_with_islands_at_3000_m_stays_at_rest(scheme):
     assert result.peaks.speed.max() < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_waves_in_a_rough_lake_with_no_friction_never_gain_energy(seed):
     mesh, seen = graded(seed), []
@@ -150,6 +152,7 @@ def test_threads_change_no_bit():
     assert np.array_equal(one.concentrations, two.concentrations)
 
 
+@pytest.mark.slow
 def test_local_steps_give_what_one_short_step_gives():
     mesh = graded(0)
     depth, ground = np.where(mesh.centres[:, 0] < 15, 3.0, 0.05), basin(mesh, 0, 0.02)
@@ -178,6 +181,7 @@ def test_two_pulses_keep_their_peaks():
     ) == pytest.approx(9600, abs=5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("heading", [0, 0.6])
 def test_a_cloud_spreads_along_and_across_the_flow_by_its_own_coefficients(heading):
     mesh, along = box(240, 240, 3, 0.1), np.array([np.cos(heading), np.sin(heading)])

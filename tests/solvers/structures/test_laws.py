@@ -36,6 +36,7 @@ def test_the_schema_offers_what_the_laws_know():
     assert (tuple(structure_roles.TYPE_FIELDS), structure_roles.GATE_LAWS) == (TYPES, GATE_LAWS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("structure", ALL, ids=lambda one: f"{one.type}-{one.law}-{one.width}")
 def test_a_law_has_no_jump_and_rises_with_the_head(structure):
     levels = np.linspace(0, 3, 1201)

@@ -26,6 +26,7 @@ def flows(results, profile=None, column="discharge"):
     return [at(results, *place, column, profile) for place in PLACES.values()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("exponent", [1, 0.7])
 def test_the_discharge_is_shared_by_the_drainage_areas_given(terrain, exponent):
     layers = {"reaches": three_rivers(drainage_area=[100, 30, 10]), "terrain": terrain}
@@ -102,6 +103,7 @@ def test_several_steady_flows(terrain):
     assert by_area.summary["map"]["profiles"]["small"]["volume"] < by_area.summary["map"]["volume"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", [{"discharge": 50, "pattern": "storm"}, {"discharge": "q"}], ids=str)
 def test_one_hydrograph_scales_them_all(terrain, table):
     shape = np.array([0.2, 1, 1, 0.2])

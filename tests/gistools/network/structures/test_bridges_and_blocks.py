@@ -59,6 +59,7 @@ def parts(h):
     return conveyance(10 * h, 14), conveyance(45 * (h - 2), 43 + h)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", [None, "staggered", "box"])
 @pytest.mark.parametrize(
     ("table", "carried"),
@@ -77,6 +78,7 @@ def test_blocks_give_the_normal_depth_of_what_is_left(table, carried, scheme):
     assert depth(valley(blocks=table), scheme) == pytest.approx(exact, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_ineffective_ground_stores_water_and_ground_behind_a_levee_does_not():
     def stored(table):
         return solved(valley(blocks=table), "staggered").summary["volumes"]["final"], depth(
@@ -103,6 +105,7 @@ def test_a_flood_over_a_block_and_back_keeps_its_water(type):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", [None, "staggered", "box"])
 def test_short_overbanks_take_their_share_of_the_length(scheme):
     def fall(h):
@@ -118,6 +121,7 @@ def test_short_overbanks_take_their_share_of_the_length(scheme):
     assert depth(layers, scheme) == pytest.approx(exact, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", [None, "staggered", "box"])
 @pytest.mark.parametrize(("widths", "share"), [((20, 8), 0.2), ((8, 20), 0.6)])
 def test_a_transition_loses_its_share_of_the_change_in_velocity_head(widths, share, scheme):
@@ -175,6 +179,7 @@ def test_piers_raise_the_water_as_yarnell_found():
     )
 
 
+@pytest.mark.slow
 def test_a_full_opening_is_a_sluice_and_then_an_orifice():
     assert energy(bridged(150, 12.5, deck=20, sluice=0.5)) == pytest.approx(
         11.5 + (150 / 15) ** 2 / (2 * G), abs=0.01

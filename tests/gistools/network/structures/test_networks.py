@@ -44,6 +44,7 @@ def test_a_model_has_the_calculators_laws():
     assert gate(**depths, width=2, channel_width=4, opening=0.4)["discharge"] == pytest.approx(2, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("discharge", [0.01, 0.04, 0.07])
 def test_a_flume_with_a_notch_meets_the_standard_rating(scheme, discharge):
@@ -154,6 +155,7 @@ def test_a_pump_keeps_a_polder_between_its_levels():
     )
 
 
+@pytest.mark.slow
 def test_a_basin_takes_its_volume_from_the_terrain_and_is_mapped(tmp_path):
     def ground(x, y):
         return np.minimum(valley(x, y), 9 + np.hypot(x - 1000, y - 120) / 20)
@@ -229,6 +231,7 @@ def test_equity_and_dependability_are_coefficients_of_variation():
     assert equity == pytest.approx((1 / 3 + 1 / 5) / 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_gate_holds_the_level_upstream_within_its_travel(scheme):
     check = work(500, "gate", crest=10, width=2, hold="upstream_level", target=11.5, speed=0.001)

@@ -64,6 +64,7 @@ def test_a_flood_from_dry_through_gates_that_slam_loses_no_water(seed):
     assert all((flow.level >= net.bed).all() for flow in flows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_steady_flow_balances_and_unsteady_flow_keeps_it(seed):
     net, ends = scheme(seed)
