@@ -199,9 +199,8 @@ class _Builder:
     ) -> tuple[list[Feed], list[Place | None]]:
         """Place each on a reach or in a basin. A station that is too far from both has None."""
         topology, problems = self.topology, self.problems
-        max_distance = np.array(
-            [max([BESIDE] + [cut.line.length for cut in own if cut.line]) for own in cuts]
-        )
+        widths = np.array([max([BESIDE] + [cut.line.length for cut in own if cut.line]) for own in cuts])
+        max_distance = widths.copy()
         if from_terrain and self.inputs.terrain:  # their drawn lines end soon above the flood
             length = sum(line.length for line in topology.lines)
             usual = usual_section_width(self.grid, length, self.inputs.terrain.cell_size)
@@ -211,7 +210,17 @@ class _Builder:
             basin = basin_at(self.basins, topology, points.frame.geometry[row], self.grid.snap)
             if basin is not None:
                 return Place(BASIN, basin)
-            return place_point(topology, points, row, max_distance, problems)
+            place = place_point(topology, points, row, max_distance, problems)
+            if place is not None:
+                gap = topology.lines[place.reach].distance(points.frame.geometry[row])
+                if gap > widths[place.reach]:
+                    problems.warning(
+                        f"It is {gap:,.0f} m from the nearest reach, '{topology.reaches[place.reach].name}', "
+                        "and outside its valley. It was put on that reach.",
+                        "Move it onto the reach that it belongs to, or check the layer's CRS.",
+                        **points.place(row),
+                    )
+            return place
 
         sources, gauges = self.inputs.layers.get("sources"), self.inputs.layers.get("stations")
         feeds = (

@@ -211,7 +211,7 @@ def a_rerun_replaces_the_results_and_keeps_comments():
 
 def a_problem_zooms_to_its_feature_and_unsaved_edits_count():
     stations = panel().layers.rows["stations"].layer
-    stray = core.QgsPointXY(412_500, 5_309_600)
+    stray = core.QgsPointXY(412_500, 5_316_000)  # so far that it is an error, not a warning
     stations.startEditing()
     stations.changeGeometry(named(stations, "Narrows").id(), core.QgsGeometry.fromPointXY(stray))
     press(panel().run_button)

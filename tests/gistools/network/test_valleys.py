@@ -285,7 +285,9 @@ def test_a_bridge_stands_on_generated_sections(tmp_path):
     assert choked < at(results, 1960, 0) < choked + 0.4
 
 
-def test_a_station_far_outside_the_valley_is_refused(tmp_path):
-    model = Model("steady", creek(tmp_path, stations=stations(bank=(2000, 300), hill=(2000, 1500))))
+def test_a_station_outside_the_valley_is_named_and_a_far_one_refused(tmp_path):
+    places = stations(bank=(2000, 30), slope=(2000, 600), hill=(2000, 1500))
+    model = Model("steady", creek(tmp_path, stations=places))
+    assert "'slope': It is 600 m" in told(model, "warning") and "'bank'" not in told(model)
     assert told(model, "error").count("from the nearest reach") == 1
     assert "'hill': It is 1,500 m" in told(model, "error")
