@@ -80,3 +80,12 @@ def test_sinsinawas_generated_sections_map_the_floodplain(tmp_path):
         )
     facts = probe(tmp_path)
     assert facts["project"]["broken"] == []
+
+
+@pytest.mark.parametrize(
+    ("discharge", "mean", "most"), [(10, 0.003, 0.07), (150, 0.06, 0.7), (300, 0.11, 0.9)]
+)
+def test_sinsinawas_generated_sections_steady_and_from_a_dry_bed(discharge, mean, most):
+    steady, unsteady = (sinsinawa(kind, None, discharge).run() for kind in ("steady", "unsteady"))
+    gap = (steady.layer("reaches")["level"] - unsteady.layer("reaches")["level"]).abs()
+    assert gap.mean() < mean and gap.max() < most
