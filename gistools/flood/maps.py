@@ -7,7 +7,6 @@ from collections.abc import Mapping
 import geopandas as gpd
 import numpy as np
 import shapely
-from rasterio import features
 
 from gistools.flood.build import FloodSetup
 from gistools.flood.stations import model_ground
@@ -16,6 +15,7 @@ from gistools.problems import Problems
 from gistools.quality.limits import Limit
 from gistools.reading.rasters.tiles import cell_centres
 from gistools.schema.quantities import quantity
+from gistools.writing.outline import outline_cells
 from gistools.writing.outputs import RasterOutput, VectorOutput
 from solvers.mesh.sampling import interpolate
 from solvers.mesh.triangles import OUTSIDE
@@ -137,8 +137,7 @@ class FloodMaps:
     def _outline(self, chosen: np.ndarray | slice) -> shapely.MultiPolygon:
         mask = np.zeros(self._shape, bool)
         mask.ravel()[self._cells[chosen]] = True
-        shapes = features.shapes(mask.view(np.uint8), mask, transform=self.transform)
-        return shapely.MultiPolygon([shapely.geometry.shape(shape) for shape, _ in shapes])
+        return outline_cells(mask, self.transform)
 
     def extent(self, problems: Problems) -> VectorOutput:
         """Outline all the ground that was ever flooded, and warn if there is none."""

@@ -30,7 +30,7 @@ class Catchment:
 
     def begin(self) -> None:
         """Start finding the drainage of a large terrain on another core, as it will be needed."""
-        if self.dem.ground.size > WORTH_A_THREAD and self.dem.outside.size:  # `outside` is found once, here
+        if self.dem.ground.size > WORTH_A_THREAD:
             pool = ThreadPoolExecutor(1)
             self._begun = pool.submit(self._find_drainage)
             pool.shutdown(wait=False)

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from rasterio import features
 
 from gistools.network.build import Channels
 from gistools.network.maps.section_surface import Corridor, SectionSurface
-from gistools.network.maps.sheet import Overflow, Sheet
+from gistools.network.maps.sheet import OVER_DIVIDE, Overflow, Sheet
 from gistools.network.maps.valley_surface import ValleySurface
 from gistools.problems import Problems
 from gistools.terrain.dem import read_dem
+from gistools.writing.outline import outline_cells
 from solvers.channel.output import wet_sections
 from solvers.compiled import GRAVITY
 
@@ -69,7 +69,7 @@ class FloodMap:
             depth[cells], point[cells] = levels[own] - ground[cells], own
             stopped &= ~np.isin(overflow.cells, cells)
         # Water that runs over a divide into another river's flood is on the map already.
-        stopped &= (overflow.cause > 0) | ~(depth[overflow.cells] > 0)
+        stopped &= (overflow.cause != OVER_DIVIDE) | ~(depth[overflow.cells] > 0)
         depth[self._hidden] -= np.maximum(self._hidden_ground - ground[self._hidden], 0)
         wet = np.flatnonzero(depth > 0)
         sheet = Sheet(wet, depth[wet], point[wet])
@@ -89,7 +89,4 @@ class FloodMap:
 
     def extent(self, flooded: Flooded) -> shapely.MultiPolygon:
         """Outline the wet cells."""
-        wet = np.isfinite(flooded.depth)
-        shapes = features.shapes(wet.view(np.uint8), wet, transform=self.dem.transform)
-        rings = ([shapely.linearrings(ring) for ring in shape["coordinates"]] for shape, _ in shapes)
-        return shapely.MultiPolygon([shapely.polygons(shell, holes or None) for shell, *holes in rings])
+        return outline_cells(np.isfinite(flooded.depth), self.dem.transform)

@@ -9,13 +9,13 @@ import shapely
 from scipy import ndimage
 
 from gistools.network.geometry.topology import Topology
+from gistools.network.valleys.profile import FLATTEST, local_slopes
 from gistools.network.valleys.rivers import River
 from gistools.reading.inputs import Inputs
 from solvers.compiled import Records
 from solvers.terrain.valley import BedProfile
 
 ROUGHEST = 0.15  # Manning's n of dense forest
-FLATTEST = 1e-4
 LEAST_DEPTH = 2.0  # m
 OVER_STRUCTURE = 10.0  # m that a structure may raise the water over its crest or its bed
 BESIDE = 300.0  # m from a river that a structure on it may be drawn
@@ -85,8 +85,7 @@ class Ceilings:
                 np.bincount(point, depth * np.cbrt(depth) ** 2 * cells["gradient"], len(chainage)),
             )
         )
-        fall, run = (ndimage.uniform_filter1d(np.gradient(one), 41) for one in (profile.datum, chainage))
-        ease = np.sqrt(np.maximum(-fall / (run * self._cell_size), FLATTEST)) / ROUGHEST
+        ease = np.sqrt(local_slopes(profile, self._cell_size, 41)) / ROUGHEST
         return bool(
             (np.minimum(carried * ease, area * FASTEST) >= self._flows(river, chainage) * length).all()
         )

@@ -8,7 +8,9 @@ from scipy import ndimage
 from gistools.network.valleys.beds import Bed
 from gistools.schema.channel_settings import Grid
 from gistools.terrain.dem import Dem
+from solvers.terrain.valley import BedProfile
 
+FLATTEST = 1e-4  # slope, for a rough depth of the flood
 USUAL_POINTS, LONGEST_GAP = 1000, 200.0  # in a network; m
 BED_TOLERANCE = 0.15  # m that the thalweg may depart from the straight bed between two points
 CLOSEST = 0.7  # cells between two points
@@ -59,3 +61,11 @@ def _to_the_ends(chainage: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, 
     return np.r_[chainage[0] - 1, chainage, chainage[-1] + 1], np.r_[
         levels[0] - first, levels, levels[-1] + last
     ]
+
+
+def local_slopes(profile: BedProfile, cell_size: float, points: int) -> np.ndarray:
+    """Give the river's slope at each point, as the mean over so many `points` around it."""
+    fall, run = (
+        ndimage.uniform_filter1d(np.gradient(one), points) for one in (profile.datum, profile.chainage)
+    )
+    return np.maximum(-fall / (run * cell_size), FLATTEST)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from gistools.network.sections.ground import friction_of
+from gistools.network.valleys.profile import local_slopes
 from gistools.network.valleys.survey import Survey, Valley
 from gistools.problems import Problems
 from gistools.reading.inputs import Inputs
@@ -20,7 +21,6 @@ from solvers.channel.sections.section import Friction
 from solvers.compiled import Records
 from solvers.terrain.slices import Roughness, Slices, stored_areas, tabulate_slices
 
-FLATTEST = 1e-4  # slope, for a rough depth of the flood
 WORTH_THREADS = 1_000_000  # cells
 LEAST_STORE = 0.05  # share of its flow area that a tributary stores where it crosses a larger river's flood
 CUT_OFF_SHARE = 0.25  # of a river's length, at most, whose sections count as cut short by the terrain's edge
@@ -133,10 +133,7 @@ class _Frictions:
 def _rough_flood(valley: Valley, slices: Slices, discharge: np.ndarray, cell_size: float) -> np.ndarray:
     """Give the depth of uniform flow at each point, on the slope of the ten points around it."""
     profile = valley.profile
-    fall, length = (
-        ndimage.uniform_filter1d(np.gradient(one), 11) for one in (profile.datum, profile.chainage)
-    )
-    slope = np.maximum(-fall / (length * cell_size), FLATTEST)
+    slope = local_slopes(profile, cell_size, 11)
     needed = discharge[valley.river.reach_at(profile.chainage * cell_size)] / np.sqrt(slope)
     short = np.add.reduceat(
         slices.rows["conveyance"] < np.repeat(needed, np.diff(slices.first)), slices.first[:-1]
